@@ -1,0 +1,1 @@
+//! Shared shopping lists that work offline: the Cesto library and shopper commands.

@@ -1,0 +1,17 @@
+//! What Cesto's clients, routers and nodes share: versions, placement, messages and transport.
+
+pub mod address;
+pub mod codec;
+pub mod dot_map;
+pub mod frame;
+pub mod key;
+pub mod limits;
+pub mod machine;
+pub mod request;
+pub mod secret;
+
+pub use address::Address;
+pub use crdts::CvRDT;
+pub use dot_map::{Actor, Clock, Dot, DotMap};
+pub use key::{Digest, Key, Partition};
+pub use secret::ClusterSecret;

@@ -1,0 +1,47 @@
+//! The seam between protocol code, which does no I/O, and what runs it.
+//!
+//! A driver hands a [`Machine`] frames and the time, and sends the frames that come out. The
+//! tokio drivers do that over ZeroMQ; the simulator does it over a faulty network in memory.
+
+use std::net::IpAddr;
+use std::time::Duration;
+
+use bytes::Bytes;
+
+use crate::Address;
+
+/// How often a driver calls [`Machine::tick`].
+pub const TICK: Duration = Duration::from_millis(25);
+
+/// Time since the machine started, from a clock that never goes back.
+pub type Time = Duration;
+
+/// A connection that someone made to us.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Caller {
+    /// Never used for two connections.
+    pub connection: u64,
+    /// Where it comes from.
+    pub ip: IpAddr,
+}
+
+/// Where a frame came from, or is to go. A reply goes back on the link of its request.
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Link {
+    /// A connection to our ROUTER socket.
+    Inbound(Caller),
+    /// Our DEALER socket to this address, connected on demand.
+    Outbound(Address),
+}
+
+/// A synchronous state machine. Frames may be lost, late, repeated or out of order.
+pub trait Machine {
+    /// Takes in one frame, which may be any bytes at all.
+    fn receive(&mut self, now: Time, from: Link, frame: &[u8]);
+
+    /// Lets time pass.
+    fn tick(&mut self, now: Time);
+
+    /// The frames to send. Called after a burst of input, so that replies share frames.
+    fn flush(&mut self, now: Time) -> Vec<(Link, Bytes)>;
+}

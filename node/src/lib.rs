@@ -1,0 +1,1 @@
+//! A Cesto storage node: quorums, gossip, handoff and repair.

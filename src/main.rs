@@ -1,0 +1,3 @@
+//! The `cesto` command.
+
+fn main() {}

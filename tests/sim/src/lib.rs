@@ -1,0 +1,1 @@
+//! A deterministic simulator that runs Cesto's node and router under faults.
