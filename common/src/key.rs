@@ -6,6 +6,8 @@ use bytes::Bytes;
 use data_encoding::HEXLOWER;
 use serde::{Deserialize, Serialize};
 
+use crate::Partition;
+
 /// What a record is stored under. The two kinds never collide.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub enum Key {
@@ -44,35 +46,6 @@ impl Key {
     /// The partition that the key belongs to.
     pub fn partition(&self) -> Partition {
         Partition::at(self.position())
-    }
-}
-
-/// One of 4,096 equal slices of the hash space: the unit of placement.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Partition(u16);
-
-impl Partition {
-    /// How many there are.
-    pub const COUNT: usize = 4096;
-
-    /// The partition that holds a position on the ring.
-    pub fn at(position: u16) -> Self {
-        Self(position >> 4)
-    }
-
-    /// Every partition, in order.
-    pub fn all() -> impl Iterator<Item = Self> {
-        (0..Self::COUNT as u16).map(Self)
-    }
-
-    /// Its number, below [`COUNT`](Self::COUNT).
-    pub fn index(self) -> usize {
-        self.0.into()
-    }
-
-    /// The positions that it holds.
-    pub fn positions(self) -> std::ops::RangeInclusive<u16> {
-        self.0 << 4..=self.0 << 4 | 0xf
     }
 }
 

@@ -7,11 +7,17 @@ pub mod frame;
 pub mod key;
 pub mod limits;
 pub mod machine;
+pub mod members;
+pub mod partition;
 pub mod request;
+pub mod ring;
+pub mod routing;
 pub mod secret;
+pub mod view;
 
 pub use address::Address;
 pub use crdts::CvRDT;
 pub use dot_map::{Actor, Clock, Dot, DotMap};
-pub use key::{Digest, Key, Partition};
+pub use key::{Digest, Key};
+pub use partition::{Partition, PartitionSet};
 pub use secret::ClusterSecret;

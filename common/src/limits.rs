@@ -25,6 +25,8 @@ pub const FRAME_BYTES: usize = 64 * MIB;
 pub const MESSAGES_PER_FRAME: usize = 256;
 /// Actors in one clock.
 pub const ACTORS: usize = 50_000;
+/// Actors past which a key refuses a context that names new ones, to stay far below [`ACTORS`].
+pub const KEY_ACTORS: usize = 4096;
 /// Values in one `DotMap`.
 pub const DOTS: usize = 500_000;
 /// Names in the member table, those of removed nodes included.

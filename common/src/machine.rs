@@ -9,6 +9,7 @@ use std::time::Duration;
 use bytes::Bytes;
 
 use crate::Address;
+use crate::request::{Code, Op, Outcome, Reply};
 
 /// How often a driver calls [`Machine::tick`].
 pub const TICK: Duration = Duration::from_millis(25);
@@ -44,4 +45,39 @@ pub trait Machine {
 
     /// The frames to send. Called after a burst of input, so that replies share frames.
     fn flush(&mut self, now: Time) -> Vec<(Link, Bytes)>;
+}
+
+/// One answered request, for metrics.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Served {
+    /// `get`, `wait` (a get that may wait), `put`, `delete` or `addresses`.
+    pub kind: &'static str,
+    /// Why it was refused, if it was.
+    pub refused: Option<Code>,
+    /// How many values a read returned.
+    pub siblings: Option<usize>,
+    /// From its arrival to its answer.
+    pub took: Duration,
+}
+
+impl Served {
+    /// The [`kind`](Self::kind) of `op`.
+    pub fn kind_of(op: &Op) -> &'static str {
+        match op {
+            Op::Get(get) if get.wait_ms > 0 => "wait",
+            Op::Get(_) => "get",
+            Op::Put(_) => "put",
+            Op::Delete(_) => "delete",
+            Op::Addresses => "addresses",
+        }
+    }
+
+    /// Describes a request that ended in `outcome`.
+    pub fn new(kind: &'static str, outcome: &Outcome, took: Duration) -> Self {
+        let siblings = match outcome {
+            Ok(Reply::Found(found)) => Some(found.values.len()),
+            _ => None,
+        };
+        Self { kind, refused: outcome.as_ref().err().map(|refusal| refusal.code), siblings, took }
+    }
 }

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::codec::{self, DecodeError};
 use crate::frame::FrameError;
-use crate::{Digest, Key, limits};
+use crate::{Address, Digest, Key, limits};
 
 /// One operation on one key.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -30,6 +30,8 @@ pub enum Op {
     Put(Put),
     /// Remove what a context has seen. Raw keys only.
     Delete(Delete),
+    /// Ask a router where other devices can reach it. The key is ignored.
+    Addresses,
 }
 
 /// A read.
@@ -93,6 +95,8 @@ pub enum Reply {
     Unchanged,
     /// The put or delete is on disk on W nodes.
     Done,
+    /// Where other devices can reach the router. Empty if it listens on loopback.
+    Addresses(#[serde(deserialize_with = "codec::capped::<_, _, 64>")] Vec<Address>),
 }
 
 /// A key's siblings.
@@ -176,6 +180,7 @@ impl Request {
     /// Refuses what is past a limit or not allowed to this sender. Cheap: checks no signature.
     pub fn check(&self, trusted: bool) -> Result<(), Refusal> {
         let value_limit = match (&self.key, &self.op) {
+            (_, Op::Addresses) => return Ok(()),
             (Key::Raw(_), _) if !trusted => {
                 let advice = "raw keys need the cluster secret; set CESTO_CLUSTER_SECRET";
                 return Err(Refusal::new(Code::Denied, advice));
@@ -193,7 +198,7 @@ impl Request {
             (Key::List(_), _) => (limits::MERGED_LIST_BYTES, "4 MiB"),
         };
         let context = match &self.op {
-            Op::Get(_) => return Ok(()),
+            Op::Get(_) | Op::Addresses => return Ok(()),
             Op::Put(put) => {
                 within("value", put.value.len(), value_limit.0, value_limit.1)?;
                 &put.context

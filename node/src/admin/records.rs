@@ -1,0 +1,55 @@
+//! Admin commands that look at or move records in bulk.
+
+use cesto_common::Key;
+
+use super::{Answer, Copy, RECORDS_PER_PAGE};
+use crate::record::Packed;
+use crate::store::{EVERYWHERE, Shelf, Store, order};
+
+const EXPORT_BYTES: usize = 1 << 20;
+
+pub fn inspect(store: &mut Store, key: &Key) -> Answer {
+    let targets = [None].into_iter().chain(store.hint_targets().into_iter().map(Some));
+    let copies = targets.filter_map(|hint_for| {
+        let copy = store.load(hint_for.map_or(Shelf::Owned, Shelf::HintFor), key).transpose()?;
+        let contents = copy.ok().and_then(|packed| {
+            Some((packed.unpack(key).ok()?.values().count() as u64, packed.digest))
+        });
+        Some(Copy { hint_for, contents })
+    });
+    Answer::Copies(copies.collect())
+}
+
+pub fn export(store: &mut Store, after: Option<&Key>) -> Answer {
+    let shelves: Vec<Shelf> = store.counts().keys().copied().collect();
+    let listed =
+        shelves.into_iter().flat_map(|s| store.list(s, [EVERYWHERE], after, RECORDS_PER_PAGE));
+    let mut keys: Vec<Key> = listed.map(|(key, _)| key).collect();
+    keys.sort_by_cached_key(|key| (order(key).0, key.clone()));
+    keys.dedup();
+    let (mut records, mut next, mut bytes) = (Vec::new(), None, 0);
+    for key in keys.into_iter().take(RECORDS_PER_PAGE) {
+        if let Ok(Some(record)) = store.load_all(&key) {
+            bytes += record.bytes.len();
+            records.push((key.clone(), record));
+        }
+        next = Some(key);
+        if bytes >= EXPORT_BYTES {
+            break;
+        }
+    }
+    Answer::Records { records, next }
+}
+
+pub fn import(store: &mut Store, records: &[(Key, Packed)]) -> Result<Answer, String> {
+    if store.is_backlogged() {
+        return Err("busy: the node's disk is behind; try again soon".into());
+    }
+    if let Some(error) = records.iter().find_map(|(key, record)| record.unpack(key).err()) {
+        return Err(format!("a record cannot be restored: {error}"));
+    }
+    for (key, record) in records {
+        store.merge(Shelf::Owned, key, record).map_err(|_| "a stored record cannot be merged")?;
+    }
+    Ok(Answer::Done)
+}

@@ -1,0 +1,262 @@
+//! The coordinator: runs each request's quorum.
+//!
+//! A request goes to all of a key's replicas, and is answered once R or W of them have replied.
+//! It then lives on until the rest have: a write to leave hints for those that stay silent, a
+//! read to repair those that were behind. Only replies count, never nodes that look alive.
+
+mod client;
+mod read;
+mod tally;
+mod waiting;
+mod write;
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use cesto_common::machine::Time;
+use cesto_common::members::NodeId;
+use cesto_common::request::{Code, Get, Op, Refusal, Reply, Request};
+use cesto_common::{Key, PartitionSet, limits};
+
+pub use self::client::Client;
+use self::read::Read;
+use self::tally::{Standing, Tally};
+use self::waiting::Waiting;
+use self::write::Write;
+use crate::env::Env;
+use crate::message::CallId;
+use crate::outbox::Outbox;
+use crate::replica::Answer;
+
+/// Clients that may wait for a quorum at once. Past this, or the next two, the answer is "busy".
+const MAX_CLIENTS: usize = 2048;
+/// Requests under way, those that only wait for their last replica included.
+const MAX_REQUESTS: usize = 65_536;
+/// Bytes of records in those requests.
+const MAX_BYTES: usize = 64 << 20;
+/// Wrong answers in a row after which a replica is rebuilt.
+const STRIKES: u8 = 3;
+
+enum Work {
+    Read(Read),
+    Write(Write),
+}
+
+struct Pending {
+    /// `None` once answered.
+    client: Option<Client>,
+    work: Work,
+    /// For a waiting read: the key was written while the read was under way.
+    stale: bool,
+}
+
+#[derive(Default)]
+pub struct Coordinator {
+    pending: BTreeMap<CallId, Box<Pending>>,
+    clients: usize,
+    bytes: usize,
+    waiting: Waiting,
+    /// Waiting reads that are under way rather than parked.
+    looking: BTreeMap<Key, Vec<CallId>>,
+    strikes: BTreeMap<NodeId, u8>,
+    read_repairs: u64,
+}
+
+impl Work {
+    fn tally(&mut self) -> &mut Tally {
+        match self {
+            Self::Read(read) => &mut read.tally,
+            Self::Write(write) => &mut write.tally,
+        }
+    }
+}
+
+impl Coordinator {
+    /// Begins a request that has passed [`Request::check`].
+    pub fn start(&mut self, env: &mut Env, held: &PartitionSet, client: Client, request: Request) {
+        if let Err(refusal) = self.admit(env, &request) {
+            return client.answer(env.now, env.out, Err(refusal));
+        }
+        let Request { key, op, .. } = request;
+        let call = env.out.new_call();
+        let write = match op {
+            Op::Get(get) => return self.read(env, held, client, key, get),
+            Op::Put(put) => Write::start(env, call, key.clone(), put.w, &put.context, Some(&put)),
+            Op::Delete(delete) => {
+                Write::start(env, call, key.clone(), delete.w, &delete.context, None)
+            }
+            Op::Addresses => {
+                return client.answer(env.now, env.out, Ok(Reply::Addresses(Vec::new())));
+            }
+        };
+        match write {
+            Ok(write) => {
+                self.bytes += write.weight();
+                self.begin(env, call, client, Work::Write(write));
+                self.key_written(env, held, &key);
+            }
+            Err(refusal) => client.answer(env.now, env.out, Err(refusal)),
+        }
+    }
+
+    /// Takes in a replica's answer. Returns the replica if it is now to be rebuilt.
+    pub fn receive(&mut self, env: &mut Env, from: NodeId, answer: Answer) -> Option<NodeId> {
+        let (Answer::Kept(call) | Answer::Fetched { call, .. } | Answer::Refused(call, _)) = answer;
+        let mut wrong = None;
+        match (answer, &mut self.pending.get_mut(&call)?.work) {
+            (Answer::Kept(_), Work::Write(write)) => {
+                _ = write.tally.settle(from, Standing::Answered)
+            }
+            (Answer::Refused(_, why), work) => _ = work.tally().settle(from, Standing::Failed(why)),
+            (Answer::Fetched { copy, complete, .. }, Work::Read(read)) => {
+                wrong = Some(read.receive(env, from, copy, complete).is_err());
+            }
+            _ => {}
+        }
+        self.advance(env, call);
+        self.strike(from, wrong?).then_some(from)
+    }
+
+    pub fn tick(&mut self, env: &mut Env, held: &PartitionSet) {
+        for call in self.pending.keys().copied().collect::<Vec<_>>() {
+            let Some(pending) = self.pending.get_mut(&call) else { continue };
+            let slow = pending.work.tally().expire(env.now);
+            // A frame may have been lost with its connection, so ask again while a client waits.
+            for (node, stands_in_for) in slow.into_iter().filter(|_| pending.client.is_some()) {
+                match (env.view.member(node), &pending.work) {
+                    (Some(member), Work::Read(read)) => read.send(env, member),
+                    (Some(member), Work::Write(write)) => write.send(env, member, stands_in_for),
+                    (None, _) => {}
+                }
+            }
+            self.advance(env, call);
+        }
+        for (key, waiter) in self.waiting.take_due(env.now) {
+            self.read(env, held, waiter.client, key, waiter.get);
+        }
+    }
+
+    /// Wakes the reads that wait for `key` to change.
+    pub fn key_written(&mut self, env: &mut Env, held: &PartitionSet, key: &Key) {
+        for call in self.looking.get(key).into_iter().flatten() {
+            self.pending.entry(*call).and_modify(|pending| pending.stale = true);
+        }
+        for waiter in self.waiting.take_for(key) {
+            self.read(env, held, waiter.client, key.clone(), waiter.get);
+        }
+    }
+
+    /// Answers every client with `refusal`, and forgets all work.
+    pub fn abandon(&mut self, now: Time, out: &mut Outbox, refusal: &Refusal) {
+        let Self { pending, mut waiting, .. } = std::mem::take(self);
+        let parked = waiting.take_due(Time::MAX).into_iter().map(|(_, waiter)| waiter.client);
+        for client in pending.into_values().filter_map(|pending| pending.client).chain(parked) {
+            client.answer(now, out, Err(refusal.clone()));
+        }
+    }
+
+    /// Copies that reads have repaired since the start.
+    pub fn read_repairs(&self) -> u64 {
+        self.read_repairs
+    }
+
+    fn admit(&self, env: &Env, Request { key, op, .. }: &Request) -> Result<(), Refusal> {
+        let (quorum, full) = match op {
+            Op::Get(get) => (get.r, get.wait_ms > 0 && self.waiting.is_full()),
+            Op::Put(put) => (put.w, env.store.is_backlogged()),
+            Op::Delete(delete) => (delete.w, env.store.is_backlogged()),
+            Op::Addresses => (None, false),
+        };
+        let n = env.view.replicas();
+        if let Some(quorum) = quorum.filter(|&quorum| !(1..=n).contains(&quorum.into())) {
+            let message =
+                format!("a quorum of {quorum} is impossible; ask for 1 to N, which is {n}");
+            return Err(Refusal::new(Code::Invalid, message));
+        }
+        let crowded = self.clients >= MAX_CLIENTS || self.pending.len() >= MAX_REQUESTS;
+        if full || crowded || self.bytes >= MAX_BYTES {
+            return Err(Refusal::new(Code::Busy, "busy: the node's queue is full; try again soon"));
+        }
+        match (key, op) {
+            (Key::List(list), Op::Put(put)) if !put.is_signed_for(list) => {
+                let message = "the put lacks this list's signature; a read-only link cannot edit";
+                Err(Refusal::new(Code::Denied, message))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn read(&mut self, env: &mut Env, held: &PartitionSet, client: Client, key: Key, get: Get) {
+        let call = env.out.new_call();
+        if get.wait_ms > 0 {
+            self.looking.entry(key.clone()).or_default().push(call);
+        }
+        let held_here = held.contains(key.partition());
+        let read = Read::start(env, call, key, get, held_here);
+        self.begin(env, call, client, Work::Read(read));
+    }
+
+    fn begin(&mut self, env: &mut Env, call: CallId, client: Client, work: Work) {
+        self.clients += 1;
+        self.pending.insert(call, Box::new(Pending { client: Some(client), work, stale: false }));
+        self.advance(env, call);
+    }
+
+    /// Asks whoever is still to be asked, answers the client if it can, and ends what is over.
+    fn advance(&mut self, env: &mut Env, call: CallId) {
+        let Some(pending) = self.pending.get_mut(&call) else { return };
+        match &mut pending.work {
+            Work::Read(read) => read.spread(env),
+            Work::Write(write) => write.spread(env),
+        }
+        let outcome = pending.client.as_ref().and_then(|_| match &mut pending.work {
+            Work::Read(read) => read.outcome(env),
+            Work::Write(write) => write.outcome(env),
+        });
+        if let Some((outcome, client)) = outcome.and_then(|o| Some((o, pending.client.take()?))) {
+            self.clients -= 1;
+            match (&outcome, &pending.work) {
+                (Ok(Reply::Unchanged), Work::Read(read)) if env.now < until(&client, &read.get) => {
+                    let until = if pending.stale { env.now } else { until(&client, &read.get) };
+                    self.waiting.park(env.now, until, read.key.clone(), read.get.clone(), client);
+                }
+                _ => client.answer(env.now, env.out, outcome),
+            }
+        }
+        let tally = pending.work.tally();
+        let quiet = tally.count(&Standing::Waiting) == 0 || tally.is_past_deadline(env.now);
+        if quiet && pending.client.is_none() {
+            self.end(env, call);
+        }
+    }
+
+    fn end(&mut self, env: &mut Env, call: CallId) {
+        match self.pending.remove(&call).map(|pending| pending.work) {
+            Some(Work::Write(write)) => self.bytes -= write.weight(),
+            Some(Work::Read(read)) => {
+                if let Some(calls) = self.looking.get_mut(&read.key) {
+                    calls.retain(|other| *other != call);
+                    if calls.is_empty() {
+                        self.looking.remove(&read.key);
+                    }
+                }
+                self.read_repairs += read.repair(env);
+            }
+            None => {}
+        }
+    }
+
+    /// Counts wrong answers in a row, and says whether `node` has just given one too many.
+    fn strike(&mut self, node: NodeId, wrong: bool) -> bool {
+        let strikes = self.strikes.remove(&node).unwrap_or(0) + 1;
+        if wrong && strikes < STRIKES {
+            self.strikes.insert(node, strikes);
+        }
+        wrong && strikes == STRIKES
+    }
+}
+
+/// When a waiting read has waited enough.
+fn until(client: &Client, get: &Get) -> Time {
+    client.asked_at + Duration::from_millis(get.wait_ms.min(limits::WAIT_MS).into())
+}

@@ -1,0 +1,176 @@
+//! One get: gather R copies, merge them, and repair the replicas that were behind.
+
+use cesto_common::members::{Member, NodeId};
+use cesto_common::request::{Get, Outcome, Reply};
+use cesto_common::{Digest, Key, Partition};
+
+use super::tally::{Standing, Tally};
+use crate::env::Env;
+use crate::message::{CallId, Message};
+use crate::record::Record;
+use crate::replica::{Ask, Copy};
+use crate::store::{Damaged, Shelf};
+
+pub struct Read {
+    call: CallId,
+    pub key: Key,
+    pub get: Get,
+    partition: Partition,
+    /// This node's copy when the read began. Replicas that have the same send only a word.
+    own: Option<Digest>,
+    merged: Record,
+    /// The digest of `merged`, while it is still a single copy.
+    digest: Option<Digest>,
+    /// What each replica had.
+    copies: Vec<(NodeId, Option<Digest>)>,
+    /// Those who answered for a partition that they have caught up on.
+    complete: Vec<NodeId>,
+    pub tally: Tally,
+}
+
+impl Read {
+    pub fn start(env: &mut Env, call: CallId, key: Key, get: Get, held_here: bool) -> Self {
+        let partition = key.partition();
+        let own = env.store.load_all(&key);
+        let mut read = Self {
+            call,
+            key,
+            get,
+            partition,
+            own: own.as_ref().ok().and_then(|own| Some(own.as_ref()?.digest)),
+            merged: Record::default(),
+            digest: None,
+            copies: Vec::new(),
+            complete: Vec::new(),
+            tally: Tally::new(env.now),
+        };
+        if let Some(me) = env.view.primaries(partition).find(|member| member.id() == env.me) {
+            read.tally.add(env, me, None);
+        }
+        let copy = own.map_or(Copy::Damaged, |own| own.map_or(Copy::Absent, Copy::Other));
+        // Damage here is counted when another coordinator meets it.
+        if read.receive(env, env.me, copy, held_here).is_err() {
+            read.own = None;
+        }
+        read
+    }
+
+    /// Takes in a replica's copy, unless it is wrong.
+    pub fn receive(
+        &mut self,
+        env: &Env,
+        from: NodeId,
+        copy: Copy,
+        complete: bool,
+    ) -> Result<(), Damaged> {
+        let had = match copy {
+            Copy::Absent => Ok(None),
+            Copy::Same => Ok(self.own),
+            Copy::Damaged => Err(Damaged),
+            Copy::Other(packed) => packed.unpack(&self.key).map_err(|_| Damaged).map(|record| {
+                if self.merged == Record::default() {
+                    (self.merged, self.digest) = (record, Some(packed.digest));
+                } else if self.digest != Some(packed.digest) {
+                    self.merged.merge(record);
+                    self.digest = None;
+                }
+                Some(packed.digest)
+            }),
+        };
+        let trusted = complete && env.view.member(from).is_some_and(Member::is_whole);
+        let standing = match had {
+            Err(Damaged) => Standing::Failed("its copy is damaged".into()),
+            Ok(_) if !trusted && self.is_primary(env, from) => {
+                Standing::Failed("it is still being filled".into())
+            }
+            Ok(_) => Standing::Answered,
+        };
+        if self.tally.settle(from, standing) {
+            self.copies.push((from, had.ok().flatten()));
+            self.complete.extend((trusted && had.is_ok()).then_some(from));
+        }
+        had.map(|_| ())
+    }
+
+    /// Asks every primary, and a fallback for each that is out.
+    pub fn spread(&mut self, env: &mut Env) {
+        let view = env.view;
+        let mut missing = 0;
+        for primary in view.primaries(self.partition) {
+            missing += usize::from(self.ask_once(env, primary).is_out());
+        }
+        if missing == 0 {
+            return;
+        }
+        // Owners that are no primaries have taken the same writes, so they stand in first.
+        let others = view.owners(self.partition).chain(view.fallbacks(self.partition));
+        for other in others.filter(|member| member.phase.serves_reads()) {
+            if missing > 0 && env.liveness.is_up(other.id()) && !self.is_primary(env, other.id()) {
+                missing -= usize::from(!self.ask_once(env, other).is_out());
+            }
+        }
+    }
+
+    pub fn send(&self, env: &mut Env, to: &Member) {
+        let ask = Ask::Fetch { call: self.call, key: self.key.clone(), have: self.own };
+        env.out.send(to, Message::Replica(ask));
+    }
+
+    /// The client's answer, once there is one. Primaries are judged by today's view.
+    pub fn outcome(&mut self, env: &Env) -> Option<Outcome> {
+        let needed = env.view.quorum(self.get.r);
+        let primaries = env.view.primaries(self.partition);
+        let primaries = primaries.filter(|member| self.complete.contains(&member.id())).count();
+        let answered = self.tally.count(&Standing::Answered);
+        // Any one fallback may hold the only hint, so short of R primaries, hear them all.
+        let sloppy = answered >= needed && self.tally.count(&Standing::Waiting) == 0;
+        let credible = primaries > 0 || self.merged.values().next().is_some();
+        if primaries >= needed || sloppy && credible {
+            let digest = *self.digest.get_or_insert_with(|| self.merged.pack(&self.key).digest);
+            return Some(Ok(if self.get.seen == Some(digest) {
+                Reply::Unchanged
+            } else {
+                Reply::Found(self.merged.found(&self.key, digest))
+            }));
+        }
+        self.tally.is_hopeless(env).then(|| {
+            let what = if answered >= needed {
+                "none of the key's own nodes answered, and the others do not have it".into()
+            } else {
+                format!("{answered} of the {needed} nodes needed answered the read")
+            };
+            Err(self.tally.unavailable(env, &what))
+        })
+    }
+
+    /// Sends the merge to the owners that had something else.
+    pub fn repair(self, env: &mut Env) -> u64 {
+        let all_agree = self.copies.iter().all(|(_, had)| had.is_some() && *had == self.digest);
+        if all_agree || self.merged == Record::default() {
+            return 0;
+        }
+        let record = self.merged.pack(&self.key);
+        let mut repaired = 0;
+        for owner in env.view.owners(self.partition) {
+            if self.copies.iter().any(|&(id, had)| id == owner.id() && had != Some(record.digest)) {
+                let (key, record) = (self.key.clone(), record.clone());
+                let ask = Ask::Keep { call: None, shelf: Shelf::Owned, key, record };
+                env.out.send(owner, Message::Replica(ask));
+                repaired += 1;
+            }
+        }
+        repaired
+    }
+
+    fn is_primary(&self, env: &Env, node: NodeId) -> bool {
+        env.view.primaries(self.partition).any(|member| member.id() == node)
+    }
+
+    fn ask_once(&mut self, env: &mut Env, member: &Member) -> &Standing {
+        if self.tally.standing(member.id()).is_none() {
+            self.tally.add(env, member, None);
+            self.send(env, member);
+        }
+        self.tally.standing(member.id()).unwrap_or(&Standing::Waiting)
+    }
+}

@@ -1,0 +1,440 @@
+//! The node as its driver sees it: frames, ticks and commits in; frames and batches out.
+
+use std::io;
+use std::sync::Arc;
+
+use bytes::Bytes;
+use cesto_common::codec::DecodeError;
+use cesto_common::frame::{Channel, Frame, FrameError};
+use cesto_common::machine::{Link, Machine, Served, Time};
+use cesto_common::members::{ClusterId, DiskId, Members, NodeName};
+use cesto_common::request::{Code, Refusal, Request, Response};
+use cesto_common::routing::{ToNode, ToRouter};
+use cesto_common::view::View;
+use cesto_common::{Address, Partition, PartitionSet};
+use fastrand::Rng;
+
+use crate::admin::desk::Desk;
+use crate::admin::{self, Answer, Command, Counters, Report};
+use crate::config::{Config, Exit};
+use crate::coordinator::Client;
+use crate::host::Host;
+use crate::member::{End, Membership};
+use crate::membership::join::{Join, Past, Verdict};
+use crate::message::{Envelope, Message, Sender};
+use crate::outbox::{Item, Outbox};
+use crate::replica;
+use crate::storage::{Batch, Storage};
+use crate::store::meta::{Held, Identity};
+use crate::store::{Shelf, Store};
+
+/// Seeds that discovery may add.
+const MAX_SEEDS: usize = 256;
+
+enum Stage {
+    Joining(Join),
+    Member(Box<Membership>),
+    Stopped(Exit),
+}
+
+/// One storage node, with no I/O of its own but reads from its [`Storage`].
+///
+/// After each burst of input the driver calls [`flush`](Machine::flush), sends those frames, and
+/// commits the batch from [`take_batch`](Self::take_batch), if any, while the node goes on.
+pub struct Node {
+    host: Host,
+    stage: Stage,
+    desk: Desk,
+    boot: u64,
+    moved: bool,
+    /// Whether the work in hand has been dropped because the store failed.
+    failure_handled: bool,
+}
+
+impl Node {
+    /// Starts from what is in `storage`. `seed` must be random and new for each start.
+    pub fn start(config: Config, storage: Arc<dyn Storage>, seed: u64) -> Result<Self, Exit> {
+        let mut rng = Rng::with_seed(seed);
+        let store =
+            Store::open(storage, rng.u64(..)).map_err(|e| Exit::Unreadable(e.to_string()))?;
+        let identity: Option<Identity> = store.load_meta().map_err(|error| match error {
+            DecodeError::Newer { found, .. } => Exit::Newer(found),
+            DecodeError::Malformed(cause) => Exit::Unreadable(cause),
+        })?;
+        let (name, disk, table) = match identity {
+            Some(identity) => check_identity(&config, identity)?,
+            None => {
+                let name = config.name.clone().unwrap_or_else(|| (&config.address).into());
+                (name, DiskId(rng.u64(..)), None)
+            }
+        };
+        let stored_address = table.as_ref().and_then(|t| t.get(name.id())).map(|own| own.address());
+        let moved = stored_address.is_some_and(|address| *address != config.address);
+        let (out, boot) = (Outbox::new(name.id(), rng.u64(..u64::MAX / 2)), rng.u64(..));
+        let mut host = Host { config, name, disk, store, out, rng };
+        let stage = match table {
+            Some(table) if !moved => member(Time::ZERO, &mut host, table, None, false),
+            table => joining(Time::ZERO, &mut host, table.map_or(Past::None, Past::Moved), None),
+        };
+        Ok(Self { host, stage, desk: Desk::new(boot), boot, moved, failure_handled: false })
+    }
+
+    /// Its name.
+    pub fn name(&self) -> &NodeName {
+        &self.host.name
+    }
+
+    /// Its view of the cluster, once it has joined one.
+    pub fn view(&self) -> Option<&View> {
+        match &self.stage {
+            Stage::Member(member) => Some(member.view()),
+            _ => None,
+        }
+    }
+
+    /// Why the driver should now end the process, if it should.
+    pub fn exit(&self) -> Option<&Exit> {
+        match &self.stage {
+            Stage::Stopped(exit) => Some(exit),
+            _ => None,
+        }
+    }
+
+    /// Why the storage is out of use, if it is. The node then acknowledges nothing and says why.
+    /// The driver should reopen the storage and start a new `Node` on it.
+    pub fn disk_failure(&self) -> Option<&str> {
+        self.host.store.failure()
+    }
+
+    /// Adds a seed that discovery has found.
+    pub fn add_seed(&mut self, seed: Address) {
+        let seeds = &mut self.host.config.seeds;
+        if !seeds.contains(&seed) && seeds.len() < MAX_SEEDS {
+            seeds.push(seed);
+        }
+    }
+
+    /// The writes to commit next. `None` if there are none, or a batch is out already.
+    pub fn take_batch(&mut self) -> Option<Arc<Batch>> {
+        if self.disk_failure().is_some() { None } else { self.host.store.disk.take_batch() }
+    }
+
+    /// Reports what came of the batch. Its acknowledgements leave with the next flush.
+    pub fn committed(&mut self, result: io::Result<()>) {
+        let Host { store, out, .. } = &mut self.host;
+        match result {
+            Ok(()) => {
+                store.disk.committed();
+                out.release(&store.disk);
+            }
+            Err(error) => store.fail(&error),
+        }
+    }
+
+    /// The requests answered since the last call.
+    pub fn take_served(&mut self) -> Vec<Served> {
+        self.host.out.take_served()
+    }
+
+    /// How the node stands.
+    pub fn report(&mut self, now: Time) -> Report {
+        let store = &self.host.store;
+        let keys = store.counts().get(&Shelf::Owned).copied().unwrap_or(0);
+        let mut report = Report {
+            name: self.host.name.clone(),
+            table: None,
+            down: Vec::new(),
+            serving: false,
+            keys,
+            hints: store.counts().values().sum::<u64>() - keys,
+            strays: 0,
+            partitions_wanted: 0,
+            damaged: store.damaged(),
+            disk_failure: store.failure().map(String::from),
+            counters: Counters::default(),
+        };
+        if let Stage::Member(member) = &self.stage {
+            member.report(now, &mut self.host, &mut report);
+        }
+        report
+    }
+
+    /// Whether the Merkle trees equal trees built from the records. Reads every record at once,
+    /// so it is for tests.
+    #[doc(hidden)]
+    pub fn trees_match_records(&mut self) -> bool {
+        self.host.store.tree_matches_records()
+    }
+
+    fn dispatch(&mut self, now: Time, link: &Link, bytes: &[u8]) -> Result<(), FrameError> {
+        let frame = Frame::open(bytes, Some(&self.host.config.secret))?;
+        match frame.channel {
+            Channel::Peer => frame.messages()?.into_iter().for_each(|m| self.on_peer(now, link, m)),
+            Channel::ToNode => {
+                frame.messages()?.into_iter().for_each(|m| self.on_router(now, link, m))
+            }
+            Channel::Admin => {
+                frame.messages()?.into_iter().for_each(|m| self.on_admin(now, link, m))
+            }
+            Channel::AdminReply => {
+                frame
+                    .messages()?
+                    .into_iter()
+                    .for_each(|m| self.desk.pass_back(&mut self.host.out, m));
+            }
+            Channel::Request => {
+                for request in frame.messages::<Request>()? {
+                    let client = Client::new(now, link.clone(), false, &request);
+                    // Invites and rate limits are a router's business, so strangers go through one.
+                    let checked =
+                        if frame.trusted { request.check(true) } else { Err(use_a_router()) };
+                    self.on_request(now, client, checked.map(|()| request));
+                }
+            }
+            Channel::Response => {
+                frame.messages()?.into_iter().for_each(|m| self.on_refusal(link, m))
+            }
+            Channel::ToRouter => {}
+        }
+        Ok(())
+    }
+
+    fn on_peer(
+        &mut self,
+        now: Time,
+        link: &Link,
+        Envelope { cluster, from, to, message }: Envelope,
+    ) {
+        let host = &mut self.host;
+        if to.is_some_and(|to| to != host.name.id()) {
+            return;
+        }
+        let sender = Sender { id: from, link: Some(link.clone()) };
+        if let Some(cause) = host.store.failure() {
+            // Silent otherwise, so that the others soon take this node for down.
+            if let Some(call) = if let Message::Replica(ask) = &message { ask.call() } else { None }
+            {
+                let refused =
+                    replica::Answer::Refused(call, format!("its disk has failed: {cause}"));
+                host.out.reply(&sender, Message::Coordinator(refused));
+            }
+            return;
+        }
+        match (&mut self.stage, message) {
+            (Stage::Joining(join), Message::Join(message)) => {
+                let new_cluster = ClusterId(host.rng.u64(..));
+                let verdict =
+                    join.receive(now, &host.config, new_cluster, &mut host.out, &sender, message);
+                self.conclude(now, verdict);
+            }
+            (Stage::Joining(join), _) if to.is_some() => join.contacted(link.clone()),
+            (Stage::Member(member), message) => {
+                let result = if cluster == host.out.cluster || matches!(message, Message::Join(_)) {
+                    member.receive(now, host, &sender, message)
+                } else {
+                    member.meet(now, host, &sender, message)
+                };
+                self.end_on(now, result);
+            }
+            _ => {}
+        }
+    }
+
+    fn on_router(&mut self, now: Time, link: &Link, message: ToNode) {
+        match message {
+            ToNode::Ping(known) => {
+                let is_serving =
+                    matches!(&self.stage, Stage::Member(m) if m.is_serving(&self.host));
+                let serving = is_serving && self.disk_failure().is_none();
+                let table =
+                    self.view().filter(|v| Some(v.digest()) != known).map(|v| v.table().clone());
+                self.host.out.push(
+                    link.clone(),
+                    Item::Router(ToRouter::Pong { boot: self.boot, serving, table }),
+                );
+            }
+            ToNode::Request(cluster, request) => {
+                let client = Client::new(now, link.clone(), true, &request);
+                let is_ours = self.host.out.cluster == Some(cluster);
+                self.on_request(now, client, if is_ours { Ok(request) } else { Err(not_ready()) });
+            }
+        }
+    }
+
+    fn on_request(&mut self, now: Time, client: Client, request: Result<Request, Refusal>) {
+        let refusal = match (request, self.host.store.failure(), &mut self.stage) {
+            (Err(refusal), ..) => refusal,
+            (_, Some(cause), _) => disk_refusal(&self.host.name, cause),
+            (Ok(request), None, Stage::Member(member)) => {
+                return member.coordinate(now, &mut self.host, client, request);
+            }
+            _ => not_ready(),
+        };
+        client.answer(now, &mut self.host.out, Err(refusal));
+    }
+
+    fn on_admin(&mut self, now: Time, link: &Link, request: admin::Request) {
+        let (id, me) = (request.id, self.host.name.id());
+        let table = if let Stage::Member(member) = &self.stage {
+            Some(member.view().table())
+        } else {
+            None
+        };
+        let Some(command) = self.desk.receive(now, me, table, &mut self.host.out, link, request)
+        else {
+            return;
+        };
+        let must_last =
+            matches!(command, Command::Leave(_) | Command::Remove { .. } | Command::Import(_));
+        let outcome = match (command, self.host.store.failure(), &mut self.stage) {
+            (Command::Report, ..) => Ok(Answer::Report(Box::new(self.report(now)))),
+            (_, Some(cause), _) => Err(disk_refusal(&self.host.name, cause).message),
+            (command, None, Stage::Member(member)) => member.run(now, &mut self.host, command),
+            _ => Err(not_ready().message),
+        };
+        let must_last = must_last && outcome.is_ok();
+        let reply = Item::AdminReply(admin::Response { id, outcome });
+        if must_last {
+            self.host.out.push_when_durable(&self.host.store.disk, link.clone(), reply);
+        } else {
+            self.host.out.push(link.clone(), reply);
+        }
+    }
+
+    /// Another node could not open one of this node's frames.
+    fn on_refusal(&mut self, link: &Link, response: Response) {
+        let (Link::Outbound(address), Err(refusal)) = (link, response.outcome) else { return };
+        match &mut self.stage {
+            Stage::Joining(join) if refusal.code == Code::Denied && !self.host.config.discover => {
+                join.denied(address);
+            }
+            _ => tracing::debug!(%address, %refusal, "a node refuses this one's messages"),
+        }
+    }
+
+    fn conclude(&mut self, now: Time, verdict: Option<Verdict>) {
+        self.stage = match verdict {
+            None => return,
+            Some(Verdict::Stop(exit)) => Stage::Stopped(exit),
+            Some(Verdict::Moved(table)) => member(now, &mut self.host, table, None, self.moved),
+            Some(Verdict::Member { table, founder }) => {
+                let held = Partition::all().filter(|_| founder).collect();
+                member(now, &mut self.host, table, Some(held), self.moved)
+            }
+        };
+    }
+
+    fn end_on(&mut self, now: Time, result: Result<(), End>) {
+        let Err(end) = result else { return };
+        self.abandon(now, &Refusal { code: Code::Unavailable, ..not_ready() });
+        self.stage = match end {
+            End::Stop(exit) => Stage::Stopped(exit),
+            End::Rejoin(past, contact) => joining(now, &mut self.host, past, contact),
+        };
+    }
+
+    fn abandon(&mut self, now: Time, refusal: &Refusal) {
+        if let Stage::Member(member) = &mut self.stage {
+            member.parts.coordinator.abandon(now, &mut self.host.out, refusal);
+        }
+    }
+}
+
+impl Machine for Node {
+    fn receive(&mut self, now: Time, from: Link, frame: &[u8]) {
+        // Only callers are told, or two nodes could refuse each other's refusals for ever.
+        if let (Err(error), Link::Inbound(_)) = (self.dispatch(now, &from, frame), &from) {
+            self.host.out.push(from, Item::Client(Response::to_bad_frame(&error)));
+        }
+    }
+
+    fn tick(&mut self, now: Time) {
+        let host = &mut self.host;
+        match &mut self.stage {
+            _ if host.store.failure().is_some() => {}
+            Stage::Joining(join) => {
+                let verdict =
+                    join.tick(now, &host.config, ClusterId(host.rng.u64(..)), &mut host.out);
+                self.conclude(now, verdict);
+            }
+            Stage::Member(member) => {
+                let result = member.tick(now, host);
+                self.end_on(now, result);
+            }
+            Stage::Stopped(_) => {}
+        }
+    }
+
+    fn flush(&mut self, now: Time) -> Vec<(Link, Bytes)> {
+        let myself = Sender { id: self.host.name.id(), link: None };
+        while let Some(message) = self.host.out.next_to_self() {
+            if let (Stage::Member(member), None) = (&mut self.stage, self.host.store.failure()) {
+                let result = member.receive(now, &mut self.host, &myself, message);
+                self.end_on(now, result);
+            }
+        }
+        if let Some(cause) = self.host.store.failure().filter(|_| !self.failure_handled) {
+            tracing::error!(cause, "the disk has failed; acknowledging nothing until it works");
+            let refusal = disk_refusal(&self.host.name, cause);
+            self.failure_handled = true;
+            self.host.out.clear();
+            self.abandon(now, &refusal);
+        }
+        self.host.out.frames(&self.host.config.secret)
+    }
+}
+
+fn check_identity(
+    config: &Config,
+    stored: Identity,
+) -> Result<(NodeName, DiskId, Option<Members>), Exit> {
+    let Identity { name, disk, secret, table } = stored;
+    if secret != config.secret.fingerprint() {
+        Err(Exit::OtherSecret)
+    } else if config.name.as_ref().is_some_and(|given| *given != name) {
+        Err(Exit::OtherName { stored: name })
+    } else if table.replicas() != config.replicas {
+        Err(Exit::OtherReplicas { cluster: table.replicas(), own: config.replicas })
+    } else {
+        Ok((name, disk, Some(table)))
+    }
+}
+
+/// With no `held`, the node holds what its disk says. If that note is damaged, it fetches again.
+fn member(
+    now: Time,
+    host: &mut Host,
+    table: Members,
+    held: Option<PartitionSet>,
+    moved: bool,
+) -> Stage {
+    let held = match held {
+        Some(held) => {
+            host.store.save_meta(&Held(held.clone()));
+            held
+        }
+        None => host.store.load_meta::<Held>().ok().flatten().unwrap_or_default().0,
+    };
+    Stage::Member(Box::new(Membership::new(now, host, table, held, moved)))
+}
+
+fn joining(now: Time, host: &mut Host, past: Past, contact: Option<Link>) -> Stage {
+    host.out.cluster = None;
+    let mut join = Join::new(now, host.name.clone(), host.disk, past);
+    contact.into_iter().for_each(|link| join.contacted(link));
+    Stage::Joining(join)
+}
+
+fn not_ready() -> Refusal {
+    Refusal::new(Code::Busy, "busy: the node has not joined this cluster yet; try again soon")
+}
+
+fn use_a_router() -> Refusal {
+    let message = "this address is a node, which needs the cluster secret; give a router's address";
+    Refusal::new(Code::Denied, message)
+}
+
+fn disk_refusal(name: &NodeName, cause: &str) -> Refusal {
+    let message = format!("unavailable: the disk of {name} has failed: {cause}; free or mend it");
+    Refusal::new(Code::Unavailable, message)
+}

@@ -1,0 +1,165 @@
+//! What a node has to send, and the rule that an acknowledgement waits for its fsync.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::mem::take;
+
+use bytes::Bytes;
+use cesto_common::frame::{Channel, seal_all};
+use cesto_common::machine::{Link, Served};
+use cesto_common::members::{ClusterId, Member, NodeId};
+use cesto_common::request::Response;
+use cesto_common::routing::ToRouter;
+use cesto_common::{Address, ClusterSecret};
+
+use crate::admin;
+use crate::message::{CallId, Envelope, Message, Sender};
+use crate::store::{BatchNumber, Disk};
+
+/// Observations kept for a driver that is not collecting them.
+const MAX_SERVED: usize = 16_384;
+
+/// Something for one link.
+pub enum Item {
+    Peer(Envelope),
+    Client(Response),
+    Router(ToRouter),
+    Admin(admin::Request),
+    AdminReply(admin::Response),
+}
+
+enum Held {
+    Reply(Sender, Message),
+    Item(Link, Item),
+}
+
+#[derive(Default)]
+struct Queue {
+    peer: Vec<Envelope>,
+    client: Vec<Response>,
+    router: Vec<ToRouter>,
+    admin: Vec<admin::Request>,
+    admin_reply: Vec<admin::Response>,
+}
+
+pub struct Outbox {
+    me: NodeId,
+    pub cluster: Option<ClusterId>,
+    next_call: u64,
+    queues: BTreeMap<Link, Queue>,
+    to_self: VecDeque<Message>,
+    held: VecDeque<(BatchNumber, Held)>,
+    served: Vec<Served>,
+}
+
+impl Outbox {
+    pub fn new(me: NodeId, first_call: u64) -> Self {
+        Self {
+            me,
+            cluster: None,
+            next_call: first_call,
+            queues: BTreeMap::new(),
+            to_self: VecDeque::new(),
+            held: VecDeque::new(),
+            served: Vec::new(),
+        }
+    }
+
+    pub fn new_call(&mut self) -> CallId {
+        self.next_call = self.next_call.wrapping_add(1);
+        CallId(self.next_call)
+    }
+
+    /// Sends to a member. What the node sends to itself touches no socket.
+    pub fn send(&mut self, to: &Member, message: Message) {
+        let link = (to.id() != self.me).then(|| Link::Outbound(to.address().clone()));
+        self.reply(&Sender { id: to.id(), link }, message);
+    }
+
+    /// Sends to whichever node is at `address`.
+    pub fn send_to_address(&mut self, address: &Address, message: Message) {
+        self.post(Link::Outbound(address.clone()), None, message);
+    }
+
+    pub fn reply(&mut self, to: &Sender, message: Message) {
+        match &to.link {
+            Some(link) => self.post(link.clone(), Some(to.id), message),
+            None => self.to_self.push_back(message),
+        }
+    }
+
+    /// Replies once everything written so far is through fsync. That holds even if this request
+    /// wrote nothing, since what it found may be another's write that is not yet durable.
+    pub fn reply_when_durable(&mut self, disk: &Disk, to: &Sender, message: Message) {
+        self.held.push_back((disk.latest(), Held::Reply(to.clone(), message)));
+        self.release(disk);
+    }
+
+    /// As [`reply_when_durable`](Self::reply_when_durable), for any link.
+    pub fn push_when_durable(&mut self, disk: &Disk, link: Link, item: Item) {
+        self.held.push_back((disk.latest(), Held::Item(link, item)));
+        self.release(disk);
+    }
+
+    /// Lets out what was waiting for batches that are now durable.
+    pub fn release(&mut self, disk: &Disk) {
+        while let Some((_, held)) = self.held.pop_front_if(|(batch, _)| *batch <= disk.durable()) {
+            match held {
+                Held::Reply(to, message) => self.reply(&to, message),
+                Held::Item(link, item) => self.push(link, item),
+            }
+        }
+    }
+
+    pub fn push(&mut self, link: Link, item: Item) {
+        let queue = self.queues.entry(link).or_default();
+        match item {
+            Item::Peer(envelope) => queue.peer.push(envelope),
+            Item::Client(response) => queue.client.push(response),
+            Item::Router(message) => queue.router.push(message),
+            Item::Admin(request) => queue.admin.push(request),
+            Item::AdminReply(response) => queue.admin_reply.push(response),
+        }
+    }
+
+    pub fn observe(&mut self, served: Served) {
+        if self.served.len() < MAX_SERVED {
+            self.served.push(served);
+        }
+    }
+
+    pub fn take_served(&mut self) -> Vec<Served> {
+        take(&mut self.served)
+    }
+
+    pub fn next_to_self(&mut self) -> Option<Message> {
+        self.to_self.pop_front()
+    }
+
+    /// Forgets everything unsent, since it may rest on what a failed disk said.
+    pub fn clear(&mut self) {
+        self.queues.clear();
+        self.to_self.clear();
+        self.held.clear();
+    }
+
+    /// One frame for each link and channel, where the limits allow.
+    pub fn frames(&mut self, secret: &ClusterSecret) -> Vec<(Link, Bytes)> {
+        let secret = Some(secret);
+        let mut frames = Vec::new();
+        for (link, queue) in take(&mut self.queues) {
+            let sealed = [
+                seal_all(Channel::Peer, secret, &queue.peer),
+                seal_all(Channel::Response, None, &queue.client),
+                seal_all(Channel::ToRouter, secret, &queue.router),
+                seal_all(Channel::Admin, secret, &queue.admin),
+                seal_all(Channel::AdminReply, secret, &queue.admin_reply),
+            ];
+            frames.extend(sealed.into_iter().flatten().map(|frame| (link.clone(), frame)));
+        }
+        frames
+    }
+
+    pub fn post(&mut self, link: Link, to: Option<NodeId>, message: Message) {
+        self.push(link, Item::Peer(Envelope { cluster: self.cluster, from: self.me, to, message }));
+    }
+}

@@ -1,0 +1,340 @@
+//! A node's copies of records: its own, and hints for others.
+//!
+//! Writes show at once and become durable with the next batch. An error that leaves the store's
+//! state in doubt is sticky: the node checks [`Store::failure`] before it sends anything, so
+//! callers here need not.
+
+mod disk;
+pub mod merkle;
+pub mod meta;
+mod slot;
+
+use std::collections::BTreeMap;
+use std::io;
+use std::ops::RangeInclusive;
+use std::sync::Arc;
+
+use bytes::Bytes;
+use cesto_common::members::NodeId;
+use cesto_common::request::{Code, Refusal};
+use cesto_common::{Actor, Digest, Key, Partition, PartitionSet};
+
+pub use self::disk::{BatchNumber, Disk};
+use self::merkle::Tree;
+use self::slot::Mint;
+pub use self::slot::Shelf;
+use crate::record::{Context, Packed, Record, Sibling};
+use crate::storage::{Space, Storage};
+
+/// The format version of what a node stores around its records.
+pub const STORE_VERSION: u8 = 1;
+
+/// Every position on the ring.
+pub const EVERYWHERE: RangeInclusive<u16> = 0..=u16::MAX;
+
+/// Bytes waiting for fsync at which the node answers "busy".
+const BACKLOG_BYTES: usize = 32 << 20;
+
+/// Listed for a copy that failed its checksum. It differs from every good copy, so repair
+/// replaces it, and yet the key does not pass for absent.
+const DAMAGED: Digest = Digest([0xff; 16]);
+
+/// Bytes that fail their checksum.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Damaged;
+
+pub struct Store {
+    pub disk: Disk,
+    boot: u64,
+    tree: Tree,
+    counts: BTreeMap<Shelf, u64>,
+    /// For each target, the partitions that have had a hint since its shelf was last empty.
+    hinted: BTreeMap<NodeId, PartitionSet>,
+    damaged: u64,
+    restored: u64,
+    failure: Option<String>,
+}
+
+impl Store {
+    /// Builds the Merkle trees and counts. `boot` is random, and retires every stored actor:
+    /// before a crash, a dot may have reached other nodes but not this disk.
+    pub fn open(storage: Arc<dyn Storage>, boot: u64) -> io::Result<Self> {
+        let mut store = Self {
+            disk: Disk::new(storage),
+            boot: boot.max(1),
+            tree: Tree::new(),
+            counts: BTreeMap::new(),
+            hinted: BTreeMap::new(),
+            damaged: 0,
+            restored: 0,
+            failure: None,
+        };
+        let mut from = Vec::new();
+        loop {
+            let page = store.disk.scan(Space::Digests, &from[..]..slot::END, 4096)?;
+            let Some((last, _)) = page.last() else { return Ok(store) };
+            from = [last, &[0][..]].concat();
+            for (slot, digest) in &page {
+                let (shelf, position, _) = slot::split(slot).ok_or_else(unreadable_key)?;
+                store.account(shelf, position, None, Some(as_digest(digest)));
+            }
+        }
+    }
+
+    /// A copy, checked against its digest.
+    pub fn load(&mut self, shelf: Shelf, key: &Key) -> Result<Option<Packed>, Damaged> {
+        Ok(self.load_minted(shelf, key)?.map(|(_, packed)| packed))
+    }
+
+    /// As [`load`](Self::load), for a copy that was listed with `digest`.
+    pub fn verify(&mut self, shelf: Shelf, key: &Key, digest: Digest) -> Result<Packed, Damaged> {
+        let copy = self.load(shelf, key)?.filter(|packed| packed.digest == digest);
+        copy.ok_or_else(|| self.mark_damaged(shelf, key))
+    }
+
+    /// The merge of every copy of `key` here, hints included.
+    pub fn load_all(&mut self, key: &Key) -> Result<Option<Packed>, Damaged> {
+        let mut all = self.load(Shelf::Owned, key)?;
+        for target in self.hint_targets() {
+            let Ok(Some(hint)) = self.load(Shelf::HintFor(target), key) else { continue };
+            all = Some(match all {
+                Some(all) => merged(key, &all, &hint)?,
+                None => hint,
+            });
+        }
+        Ok(all)
+    }
+
+    /// Merges in a copy from elsewhere, unless it is damaged. Gives the digest now stored.
+    pub fn merge(&mut self, shelf: Shelf, key: &Key, incoming: &Packed) -> Result<Digest, Damaged> {
+        if !incoming.is_intact(key) {
+            return Err(Damaged);
+        }
+        let listed = self.digest(shelf, key);
+        let (mint, packed) = match listed.map(|_| self.load_minted(shelf, key)) {
+            Some(Ok(Some((mint, own)))) if own.digest == incoming.digest => (mint, own),
+            Some(Ok(Some((mint, own)))) => (mint, merged(key, &own, incoming)?),
+            Some(_) => return Ok(self.restore(shelf, key, incoming)),
+            None => (Mint::NONE, incoming.clone()),
+        };
+        if listed != Some(packed.digest) {
+            self.set(shelf, key, listed, Some((mint, &packed)));
+        }
+        Ok(packed.digest)
+    }
+
+    /// Coordinates a put or a delete on the copy here, and gives the record to replicate.
+    ///
+    /// The actor lies beside the record and goes when it goes, so the record has seen every dot
+    /// that the actor ever made, and no dot is made twice. `fresh` is a random actor.
+    pub fn write(
+        &mut self,
+        shelf: Shelf,
+        key: &Key,
+        context: Context,
+        sibling: Option<Sibling>,
+        fresh: Actor,
+    ) -> Result<Packed, Refusal> {
+        let mut listed = self.digest(shelf, key);
+        let own = listed.map_or(Ok(None), |_| self.load_minted(shelf, key));
+        if own.is_err() {
+            listed = Some(DAMAGED);
+        }
+        let (mint, record) = match own.ok().flatten() {
+            Some((mint, own)) => {
+                let unreadable = |error| Refusal::new(Code::Upgrade, format!("{error}"));
+                (mint, own.unpack(key).map_err(unreadable)?)
+            }
+            None => (Mint::NONE, Record::default()),
+        };
+        let mint =
+            if mint.boot == self.boot { mint } else { Mint { boot: self.boot, actor: fresh } };
+        let packed = record.write(key, context, mint.actor, sibling)?.pack(key);
+        self.set(shelf, key, listed, Some((mint, &packed)));
+        Ok(packed)
+    }
+
+    /// Deletes a copy that others have taken over, unless it has changed since they did.
+    pub fn release(&mut self, shelf: Shelf, key: &Key, taken: Digest) -> bool {
+        let unchanged = self.digest(shelf, key) == Some(taken);
+        if unchanged {
+            self.set(shelf, key, Some(taken), None);
+        }
+        unchanged
+    }
+
+    /// Deletes a copy if it is marked as damaged.
+    pub fn discard_damaged(&mut self, shelf: Shelf, key: &Key) {
+        self.release(shelf, key, DAMAGED);
+    }
+
+    /// The digest that a copy is listed with.
+    pub fn digest(&mut self, shelf: Shelf, key: &Key) -> Option<Digest> {
+        let listed = self.disk.get(Space::Digests, &shelf.slot(key));
+        self.or_fail(listed).map(|bytes| as_digest(&bytes))
+    }
+
+    /// The first `limit` keys after `after` within the ascending `ranges`, in [`order`].
+    pub fn list(
+        &mut self,
+        shelf: Shelf,
+        ranges: impl IntoIterator<Item = RangeInclusive<u16>>,
+        after: Option<&Key>,
+        limit: usize,
+    ) -> Vec<(Key, Digest)> {
+        let resume = after.map(|key| [&shelf.slot(key)[..], &[0]].concat()).unwrap_or_default();
+        let mut entries = Vec::new();
+        for range in ranges {
+            let (from, to) = (shelf.before(*range.start()), shelf.after(*range.end()));
+            let from = from.max(resume.clone());
+            if from >= to || entries.len() == limit {
+                continue;
+            }
+            let page = self.disk.scan(Space::Digests, &from[..]..&to[..], limit - entries.len());
+            for (slot, digest) in self.or_fail(page) {
+                let key = self.or_fail(slot::key(&slot).map(Some).ok_or_else(unreadable_key));
+                entries.extend(key.map(|key| (key, as_digest(&digest))));
+            }
+        }
+        entries
+    }
+
+    pub fn tree(&self) -> &Tree {
+        &self.tree
+    }
+
+    /// Whether the tree equals one built from the records themselves.
+    pub fn tree_matches_records(&mut self) -> bool {
+        let mut rebuilt = Tree::new();
+        let records = self.disk.scan(Space::Records, &[0][..]..&[1][..], usize::MAX / 2);
+        for (slot, value) in self.or_fail(records) {
+            let Some(key) = slot::key(&slot) else { return false };
+            let intact = slot::decode_value(&value).filter(|(_, packed)| packed.is_intact(&key));
+            rebuilt.update(key.position(), None, Some(intact.map_or(DAMAGED, |(_, p)| p.digest)));
+        }
+        rebuilt == self.tree
+    }
+
+    /// The shelves that hold something, and how many copies each.
+    pub fn counts(&self) -> &BTreeMap<Shelf, u64> {
+        &self.counts
+    }
+
+    pub fn hint_targets(&self) -> Vec<NodeId> {
+        self.hinted.keys().copied().collect()
+    }
+
+    /// At least every partition with a hint for `target`.
+    pub fn hinted_partitions(&self, target: NodeId) -> PartitionSet {
+        self.hinted.get(&target).cloned().unwrap_or_default()
+    }
+
+    /// Copies that are marked as damaged now.
+    pub fn damaged(&self) -> u64 {
+        self.damaged
+    }
+
+    /// Damaged copies that good ones have replaced since the start.
+    pub fn restored(&self) -> u64 {
+        self.restored
+    }
+
+    pub fn is_backlogged(&self) -> bool {
+        self.disk.pending_bytes() > BACKLOG_BYTES
+    }
+
+    /// Why this store must not be used again.
+    pub fn failure(&self) -> Option<&str> {
+        self.failure.as_deref()
+    }
+
+    pub fn fail(&mut self, error: &io::Error) {
+        self.failure.get_or_insert_with(|| error.to_string());
+    }
+
+    fn or_fail<T: Default>(&mut self, result: io::Result<T>) -> T {
+        result.inspect_err(|error| self.fail(error)).unwrap_or_default()
+    }
+
+    fn load_minted(&mut self, shelf: Shelf, key: &Key) -> Result<Option<(Mint, Packed)>, Damaged> {
+        let copy = match self.disk.get(Space::Records, &shelf.slot(key)) {
+            Ok(None) => return Ok(None),
+            Ok(Some(value)) => slot::decode_value(&value).filter(|(_, p)| p.is_intact(key)),
+            // The storage has checksums of its own, and one bad block need not stop the node.
+            Err(_) if self.digest(shelf, key).is_none() => return Ok(None),
+            Err(_) => None,
+        };
+        copy.map(Some).ok_or_else(|| self.mark_damaged(shelf, key))
+    }
+
+    fn mark_damaged(&mut self, shelf: Shelf, key: &Key) -> Damaged {
+        let listed = self.digest(shelf, key);
+        if listed != Some(DAMAGED) {
+            tracing::warn!(partition = key.partition().index(), "a stored record is damaged");
+            self.set_digest(shelf, key, shelf.slot(key).into(), listed, Some(DAMAGED));
+        }
+        Damaged
+    }
+
+    fn restore(&mut self, shelf: Shelf, key: &Key, good: &Packed) -> Digest {
+        let listed = self.digest(shelf, key);
+        self.set(shelf, key, listed, Some((Mint::NONE, good)));
+        good.digest
+    }
+
+    fn set(&mut self, shelf: Shelf, key: &Key, old: Option<Digest>, new: Option<(Mint, &Packed)>) {
+        let slot = Bytes::from(shelf.slot(key));
+        let value = new.map(|(mint, packed)| slot::encode_value(mint, packed));
+        self.disk.set(Space::Records, slot.clone(), value);
+        self.set_digest(shelf, key, slot, old, new.map(|(_, packed)| packed.digest));
+        self.restored += u64::from(old == Some(DAMAGED) && new.is_some());
+    }
+
+    fn set_digest(
+        &mut self,
+        shelf: Shelf,
+        key: &Key,
+        slot: Bytes,
+        old: Option<Digest>,
+        new: Option<Digest>,
+    ) {
+        self.disk.set(Space::Digests, slot, new.map(|digest| Bytes::copy_from_slice(&digest.0)));
+        self.account(shelf, key.position(), old, new);
+    }
+
+    fn account(&mut self, shelf: Shelf, position: u16, old: Option<Digest>, new: Option<Digest>) {
+        let step =
+            |count: u64, up: bool, down: bool| (count + u64::from(up)).saturating_sub(down.into());
+        self.damaged = step(self.damaged, new == Some(DAMAGED), old == Some(DAMAGED));
+        match step(self.counts.get(&shelf).copied().unwrap_or(0), new.is_some(), old.is_some()) {
+            0 => self.counts.remove(&shelf),
+            count => self.counts.insert(shelf, count),
+        };
+        match shelf {
+            Shelf::Owned => self.tree.update(position, old, new),
+            Shelf::HintFor(target) if self.counts.contains_key(&shelf) => {
+                self.hinted.entry(target).or_default().insert(Partition::at(position));
+            }
+            Shelf::HintFor(target) => _ = self.hinted.remove(&target),
+        }
+    }
+}
+
+/// The order in which a node lists keys: by ring position, then by key.
+pub fn order(key: &Key) -> (u16, &Key) {
+    (key.position(), key)
+}
+
+fn merged(key: &Key, a: &Packed, b: &Packed) -> Result<Packed, Damaged> {
+    let mut record = a.unpack(key).map_err(|_| Damaged)?;
+    record.merge(b.unpack(key).map_err(|_| Damaged)?);
+    Ok(record.pack(key))
+}
+
+fn as_digest(bytes: &[u8]) -> Digest {
+    bytes.try_into().map_or(DAMAGED, Digest)
+}
+
+fn unreadable_key() -> io::Error {
+    io::Error::new(io::ErrorKind::InvalidData, "a stored key is damaged")
+}

@@ -1,0 +1,216 @@
+//! What a router knows of the nodes: the ring, who answers, and who is busy.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use cesto_common::machine::Time;
+use cesto_common::members::{Member, Members, Phase};
+use cesto_common::routing::ToNode;
+use cesto_common::view::View;
+use cesto_common::{Address, CvRDT, Partition};
+
+use crate::outbox::Outbox;
+
+const PING_EVERY: Duration = Duration::from_millis(500);
+/// A node that owes an answer and has been quiet this long is pinged. It answers pings without
+/// waiting for its disk, which tells a frozen node from a slow write.
+const PROBE_AFTER: Duration = Duration::from_millis(40);
+/// With a few round trips added, how long a ping may go unanswered before its node is silent.
+const SILENT_AFTER: Duration = Duration::from_millis(100);
+/// How long all of a cluster must be unheard before the router follows its seeds to another.
+const SWAP_AFTER: Duration = Duration::from_secs(2);
+/// A primary keeps its keys until it has this many more in flight than twice another's.
+const LOAD_MARGIN: usize = 64;
+const MAX_SEEDS: usize = 256;
+
+#[derive(Default)]
+struct Contact {
+    /// When the oldest unanswered ping left.
+    pinged_at: Option<Time>,
+    ping_at: Time,
+    quiet_since: Time,
+    round_trip: Duration,
+    boot: Option<u64>,
+    restarted_at: Time,
+    silent: bool,
+    serving: bool,
+    in_flight: usize,
+    /// Why it refuses this router's frames.
+    refusal: Option<String>,
+}
+
+pub struct Nodes {
+    seeds: Vec<Address>,
+    view: Option<View>,
+    contacts: BTreeMap<Address, Contact>,
+    cluster_heard_at: Time,
+    last_tick: Time,
+}
+
+impl Nodes {
+    pub fn new(seeds: Vec<Address>) -> Self {
+        let contacts = seeds.iter().map(|seed| (seed.clone(), Contact::default())).collect();
+        Self { seeds, view: None, contacts, cluster_heard_at: Time::ZERO, last_tick: Time::ZERO }
+    }
+
+    pub fn view(&self) -> Option<&View> {
+        self.view.as_ref()
+    }
+
+    pub fn add_seed(&mut self, seed: Address) {
+        if !self.seeds.contains(&seed) && self.seeds.len() < MAX_SEEDS {
+            self.contacts.entry(seed.clone()).or_default();
+            self.seeds.push(seed);
+        }
+    }
+
+    /// Nodes that answer and expect to reach a quorum.
+    pub fn serving(&self) -> usize {
+        self.contacts.values().filter(|contact| contact.serving && !contact.silent).count()
+    }
+
+    /// Whether `node` may yet answer what it was asked at `asked_at`.
+    pub fn may_answer(&self, node: &Address, asked_at: Time) -> bool {
+        self.contacts.get(node).is_some_and(|c| !c.silent && c.restarted_at <= asked_at)
+    }
+
+    /// What the seeds say, if every one refuses this router and it has never seen a ring.
+    pub fn refusal(&self) -> Option<(&Address, &str)> {
+        let mut refusals = self.contacts.iter().map(|(a, c)| Some((a, c.refusal.as_deref()?)));
+        let first = refusals.next()??;
+        (self.view.is_none() && refusals.all(|refusal| refusal.is_some())).then_some(first)
+    }
+
+    pub fn refused(&mut self, node: &Address, why: String) {
+        self.contacts.entry(node.clone()).and_modify(|contact| contact.refusal = Some(why));
+    }
+
+    pub fn tick(&mut self, now: Time, out: &mut Outbox) {
+        // A router that was itself held up has not been listening.
+        let paused = now > self.last_tick + SILENT_AFTER;
+        self.last_tick = now;
+        let known = self.view.as_ref().map(View::digest);
+        for (address, contact) in &mut self.contacts {
+            contact.pinged_at = contact.pinged_at.map(|at| if paused { now } else { at });
+            let patience = SILENT_AFTER + 4 * contact.round_trip;
+            contact.silent |= contact.pinged_at.is_some_and(|at| now >= at + patience);
+            let owes = contact.in_flight > 0 && now >= contact.quiet_since + PROBE_AFTER;
+            if now >= contact.ping_at || owes && contact.pinged_at.is_none() {
+                let is_well = contact.serving && !contact.silent;
+                contact.ping_at = now + if is_well { PING_EVERY } else { PING_EVERY / 5 };
+                contact.pinged_at.get_or_insert(now);
+                out.ask(address, ToNode::Ping(known));
+            }
+        }
+    }
+
+    pub fn pong(
+        &mut self,
+        now: Time,
+        node: &Address,
+        boot: u64,
+        serving: bool,
+        table: Option<Members>,
+    ) {
+        let is_ours = table.is_none_or(|table| self.learn(now, table));
+        if is_ours && serving {
+            self.cluster_heard_at = now;
+        }
+        if let Some(contact) = self.contacts.get_mut(node) {
+            if let Some(at) = contact.pinged_at {
+                let sample = now.saturating_sub(at).min(if contact.silent {
+                    PING_EVERY / 5
+                } else {
+                    PING_EVERY
+                });
+                contact.round_trip = (contact.round_trip * 7 + sample) / 8;
+            }
+            if contact.boot.replace(boot).is_some_and(|earlier| earlier != boot) {
+                contact.restarted_at = now;
+            }
+            (contact.serving, contact.refusal) = (is_ours && serving, None);
+        }
+        self.heard(now, node);
+    }
+
+    pub fn heard(&mut self, now: Time, node: &Address) {
+        if let Some(contact) = self.contacts.get_mut(node) {
+            (contact.pinged_at, contact.silent, contact.quiet_since) = (None, false, now);
+        }
+    }
+
+    /// Counts a request as in flight. A waiting read is not counted: its node owes no answer yet.
+    pub fn sent(&mut self, now: Time, node: &Address) {
+        if let Some(contact) = self.contacts.get_mut(node) {
+            if contact.in_flight == 0 {
+                contact.quiet_since = now;
+            }
+            contact.in_flight += 1;
+        }
+    }
+
+    pub fn finished(&mut self, node: &Address) {
+        if let Some(contact) = self.contacts.get_mut(node) {
+            contact.in_flight = contact.in_flight.saturating_sub(1);
+        }
+    }
+
+    /// The best node for `partition` that is not silent and has not been `tried`.
+    pub fn choose(
+        &self,
+        partition: Partition,
+        tried: impl Fn(&Address) -> bool,
+    ) -> Option<Address> {
+        let view = self.view.as_ref()?;
+        let open = |member: &Member| {
+            self.contacts.get(member.address()).filter(|c| !c.silent && !tried(member.address()))
+        };
+        let ready = |member: &Member| open(member).filter(|c| c.serving).map(|c| c.in_flight);
+        let whole = view.primaries(partition).filter(|member| member.is_whole());
+        let loads = whole.filter_map(|member| Some((member, ready(member)?)));
+        let least = loads.clone().map(|(_, load)| load).min().unwrap_or(0);
+        let primary = loads.into_iter().find(|&(_, load)| load <= 2 * least + LOAD_MARGIN);
+        // Any node can coordinate. One that expects no quorum can at least say why.
+        let chosen = primary.map(|(member, _)| member).or_else(|| {
+            let members = || view.preference_list(partition).filter(|m| m.phase < Phase::Drained);
+            members().find(|m| ready(m).is_some()).or_else(|| members().find(|m| open(m).is_some()))
+        });
+        chosen.map(|member| member.address().clone())
+    }
+
+    /// Takes in a table, and says whether it is of the cluster that this router follows.
+    fn learn(&mut self, now: Time, table: Members) -> bool {
+        let view = match &self.view {
+            Some(view) if view.table().cluster() == table.cluster() => {
+                let mut merged = view.table().clone();
+                merged.merge(table);
+                if merged == *view.table() {
+                    return true;
+                }
+                view.with_table(merged)
+            }
+            Some(view) if !table.has_absorbed(view.table().cluster()) => {
+                // One wiped node does not speak for a cluster that is still there.
+                if now < self.cluster_heard_at + SWAP_AFTER
+                    || view.table().has_absorbed(table.cluster())
+                {
+                    return false;
+                }
+                tracing::warn!("the nodes now form another cluster; following it");
+                View::new(table)
+            }
+            _ => View::new(table),
+        };
+        if self.view.as_ref().is_none_or(|old| old.table().cluster() != view.table().cluster()) {
+            self.cluster_heard_at = now;
+            self.contacts.values_mut().for_each(|contact| contact.serving = false);
+        }
+        let wanted = || view.members().iter().map(Member::address).chain(&self.seeds);
+        self.contacts.retain(|address, _| wanted().any(|wanted| wanted == address));
+        for address in wanted() {
+            self.contacts.entry(address.clone()).or_default();
+        }
+        self.view = Some(view);
+        true
+    }
+}

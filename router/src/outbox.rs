@@ -1,0 +1,40 @@
+//! What a router has to send, gathered so that messages share frames.
+
+use std::collections::BTreeMap;
+use std::mem::take;
+
+use bytes::Bytes;
+use cesto_common::frame::{Channel, seal_all};
+use cesto_common::machine::Link;
+use cesto_common::request::Response;
+use cesto_common::routing::ToNode;
+use cesto_common::{Address, ClusterSecret};
+
+#[derive(Default)]
+pub struct Outbox {
+    to_nodes: BTreeMap<Address, Vec<ToNode>>,
+    to_clients: BTreeMap<Link, Vec<Response>>,
+}
+
+impl Outbox {
+    pub fn ask(&mut self, node: &Address, message: ToNode) {
+        self.to_nodes.entry(node.clone()).or_default().push(message);
+    }
+
+    pub fn answer(&mut self, client: Link, response: Response) {
+        self.to_clients.entry(client).or_default().push(response);
+    }
+
+    pub fn frames(&mut self, secret: &ClusterSecret) -> Vec<(Link, Bytes)> {
+        let mut frames = Vec::new();
+        for (node, messages) in take(&mut self.to_nodes) {
+            let sealed = seal_all(Channel::ToNode, Some(secret), &messages);
+            frames.extend(sealed.into_iter().map(|frame| (Link::Outbound(node.clone()), frame)));
+        }
+        for (client, responses) in take(&mut self.to_clients) {
+            let sealed = seal_all(Channel::Response, None, &responses);
+            frames.extend(sealed.into_iter().map(|frame| (client.clone(), frame)));
+        }
+        frames
+    }
+}
