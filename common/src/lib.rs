@@ -9,10 +9,12 @@ pub mod limits;
 pub mod machine;
 pub mod members;
 pub mod partition;
+pub mod remote;
 pub mod request;
 pub mod ring;
 pub mod routing;
 pub mod secret;
+pub mod transport;
 pub mod view;
 
 pub use address::Address;

@@ -1,0 +1,86 @@
+//! Supervises the DEALER to one address: made when there is a frame to send, remade on failure.
+
+use std::io;
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use futures_util::stream::{FuturesUnordered, StreamExt};
+use tokio::net::{TcpStream, lookup_host};
+use tokio::time::{Instant, interval, sleep, timeout};
+
+use super::Event;
+use super::connection::{self, Ended};
+use super::links::{Place, Queue};
+use crate::Address;
+
+const FIRST_PAUSE: Duration = Duration::from_millis(5);
+const LONGEST_PAUSE: Duration = Duration::from_millis(160);
+/// For a connection to be made, and for bytes on it to be acknowledged.
+const PATIENCE: Duration = Duration::from_secs(3);
+/// Between attempts that overlap. TCP itself would try again only after a second.
+const STAGGER: Duration = Duration::from_millis(200);
+
+pub(super) async fn run(address: Address, place: Place, mut queue: Queue) {
+    let mut pause = FIRST_PAUSE;
+    while let Ok(Some(first)) = timeout(place.links.bounds.idle, queue.pop()).await {
+        let started = Instant::now();
+        // Counted while it waits, so that a closing endpoint waits for it too.
+        place.record(|usage| (usage.heard, usage.unwritten) = (started, 1));
+        let ended = match connect(&address).await {
+            Ok(peer) => connection::run(peer, &place, &mut queue, Some(first)).await,
+            Err(cause) => Ended { shook_hands: false, cause },
+        };
+        tracing::debug!(%address, cause = %ended.cause, "no connection");
+        queue.clear();
+        if started.elapsed() > LONGEST_PAUSE {
+            pause = FIRST_PAUSE;
+        }
+        let event = match ended.shook_hands {
+            true => Event::Disconnected(address.clone()),
+            false => Event::Unreachable(address.clone(), ended.cause),
+        };
+        place.links.inbox.put(event).await;
+        sleep(pause).await;
+        pause = (pause * 2).min(LONGEST_PAUSE);
+    }
+}
+
+async fn connect(address: &Address) -> io::Result<TcpStream> {
+    let unanswered = |_| io::Error::new(io::ErrorKind::TimedOut, "it does not answer");
+    let resolved: Vec<_> = lookup_host(address.as_str()).await?.take(8).collect();
+    let peer = timeout(PATIENCE, first_to_answer(&resolved)).await.map_err(unanswered)??;
+    // A free local port in the ephemeral range can be connected to itself, and is then taken.
+    if peer.local_addr()? == peer.peer_addr()? {
+        peer.set_zero_linger()?;
+        return Err(io::ErrorKind::ConnectionRefused.into());
+    }
+    // Without this, TCP backs off for minutes in a partition, and long outlasts it.
+    #[cfg(target_os = "linux")]
+    rustix::net::sockopt::set_tcp_user_timeout(&peer, PATIENCE.as_millis() as u32)?;
+    Ok(peer)
+}
+
+/// Tries the host's addresses in turn, without waiting for those that say nothing.
+async fn first_to_answer(resolved: &[SocketAddr]) -> io::Result<TcpStream> {
+    let mut turns = resolved.iter().cycle();
+    let mut attempts = FuturesUnordered::new();
+    let mut failed = Vec::new();
+    let mut stagger = interval(STAGGER);
+    stagger.reset();
+    loop {
+        let Some(&next) = turns.find(|address| !failed.contains(*address)) else {
+            return Err(io::Error::new(io::ErrorKind::NotFound, "its name has no address"));
+        };
+        attempts.push(async move { (next, TcpStream::connect(next).await) });
+        tokio::select! {
+            biased;
+            Some((address, connected)) = attempts.next() => {
+                failed.push(address);
+                if connected.is_ok() || resolved.iter().all(|address| failed.contains(address)) {
+                    return connected;
+                }
+            }
+            _ = stagger.tick() => {}
+        }
+    }
+}

@@ -1,0 +1,92 @@
+//! Takes callers' connections.
+
+use std::io;
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::net::{TcpListener, TcpSocket, TcpStream, lookup_host};
+use tokio::time::{sleep, timeout};
+
+use super::connection;
+use super::links::{Links, Place, Queue};
+use crate::Address;
+use crate::machine::{Caller, Link};
+
+const BACKLOG: u32 = 4096;
+
+/// An address that cannot be listened on.
+#[derive(Debug, thiserror::Error)]
+#[error("cannot listen on {address}: {}", advice(.cause))]
+pub struct BindError {
+    address: Address,
+    cause: io::Error,
+}
+
+impl BindError {
+    /// Says why `address` could not be bound.
+    pub fn new(address: &Address, cause: io::Error) -> Self {
+        Self { address: address.clone(), cause }
+    }
+}
+
+fn advice(cause: &io::Error) -> String {
+    match cause.kind() {
+        io::ErrorKind::AddrInUse => {
+            "the port is in use; stop what has it, or choose another with --listen".into()
+        }
+        io::ErrorKind::AddrNotAvailable => {
+            "it is not an address of this machine; give one that is, or 0.0.0.0 for all".into()
+        }
+        io::ErrorKind::PermissionDenied => "permission denied; choose a port above 1023".into(),
+        _ => format!("{cause}; check the address"),
+    }
+}
+
+pub(super) async fn bind(address: &Address) -> Result<(TcpListener, SocketAddr), BindError> {
+    let bound = async {
+        let mut last = Err(io::Error::new(io::ErrorKind::NotFound, "its name has no address"));
+        for local in lookup_host(address.as_str()).await? {
+            last = listen(local);
+            // Any other failure would split one name between two servers.
+            if !last.as_ref().is_err_and(|error| error.kind() != io::ErrorKind::AddrInUse) {
+                break;
+            }
+        }
+        last
+    };
+    bound.await.map_err(|cause| BindError::new(address, cause))
+}
+
+fn listen(local: SocketAddr) -> io::Result<(TcpListener, SocketAddr)> {
+    let socket = if local.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+    socket.set_reuseaddr(true)?;
+    socket.bind(local)?;
+    let local = socket.local_addr()?;
+    Ok((socket.listen(BACKLOG)?, local))
+}
+
+pub(super) async fn accept(listener: TcpListener, links: Arc<Links>) {
+    for connection in 0.. {
+        match listener.accept().await {
+            Ok((peer, from)) => {
+                let link = Link::Inbound(Caller { connection, ip: from.ip().to_canonical() });
+                links.open(link, |place, queue| serve(peer, place, queue));
+            }
+            Err(error) if error.kind() == io::ErrorKind::ConnectionAborted => {}
+            Err(error) => {
+                tracing::debug!(%error, "cannot take a connection; closing the quietest");
+                links.close_quietest(0);
+                sleep(Duration::from_millis(10)).await;
+            }
+        }
+    }
+}
+
+async fn serve(peer: TcpStream, place: Place, mut queue: Queue) {
+    // A caller gets a socket, and the memory for one, only once it has said something.
+    if let Ok(Ok(1)) = timeout(place.links.bounds.handshake, peer.peek(&mut [0])).await {
+        let ended = Box::pin(connection::run(peer, &place, &mut queue, None)).await;
+        tracing::debug!(caller = ?place.link, cause = %ended.cause, "connection ended");
+    }
+}

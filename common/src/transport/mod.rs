@@ -1,0 +1,143 @@
+//! Frames over ZeroMQ: a ROUTER for those who call us, a DEALER to each address that we call.
+//!
+//! This is the one module that names the `zeromq` crate. That crate trusts its peers: a frame
+//! header can make it abort, it queues without a bound for a peer that does not read, it keeps
+//! silent connections, drops those that send heartbeats, and never reconnects. So it never
+//! touches the network. Each TCP connection, in either direction, ends at a gate, with a socket
+//! of its own behind it that is dropped with the connection:
+//!
+//! ```text
+//! peer <-TCP-> gate <-private ipc-> ROUTER or DEALER <-> Endpoint
+//! ```
+//!
+//! Everything runs on the caller's tokio runtime. Delivery is not promised: senders use request
+//! ids and deadlines.
+
+mod bounds;
+mod connection;
+mod dialer;
+mod gate;
+mod inbox;
+mod links;
+mod listener;
+mod socket;
+mod zmtp;
+
+use std::io;
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use bytes::Bytes;
+use tokio::task::AbortHandle;
+
+use self::bounds::Bounds;
+use self::inbox::Inbox;
+use self::links::Links;
+pub use self::listener::BindError;
+use crate::machine::Link;
+use crate::{Address, limits};
+
+/// Something that happened on the network.
+#[derive(Debug)]
+#[non_exhaustive]
+pub enum Event {
+    /// A frame arrived.
+    Frame(Link, Bytes),
+    /// No connection could be made to this address. The frames for it were dropped.
+    Unreachable(Address, io::Error),
+    /// The connection to this address ended. The next frame for it makes a new one.
+    Disconnected(Address),
+}
+
+/// One process's connections. Dropping it closes them all.
+pub struct Endpoint {
+    links: Arc<Links>,
+    inbox: Inbox,
+    listening: Option<(SocketAddr, AbortHandle)>,
+}
+
+impl Endpoint {
+    /// Listens on `address`. A caller that sends more than `frame_bytes` in a frame is cut off.
+    pub async fn bind(address: &Address, frame_bytes: usize) -> Result<Self, BindError> {
+        Self::bind_within(address, Bounds::new(frame_bytes)).await
+    }
+
+    /// An endpoint that only calls others.
+    pub fn unbound() -> Self {
+        Self::within(Bounds::new(limits::FRAME_BYTES))
+    }
+
+    async fn bind_within(address: &Address, bounds: Bounds) -> Result<Self, BindError> {
+        let (listener, local) = listener::bind(address).await?;
+        let mut endpoint = Self::within(bounds);
+        let accepting = tokio::spawn(listener::accept(listener, endpoint.links.clone()));
+        endpoint.listening = Some((local, accepting.abort_handle()));
+        Ok(endpoint)
+    }
+
+    fn within(bounds: Bounds) -> Self {
+        let (slot, inbox) = inbox::new();
+        Self { links: Arc::new(Links::new(bounds, slot)), inbox, listening: None }
+    }
+
+    /// Where it listens, with the real port if 0 was asked for. `None` if it is unbound.
+    pub fn local_addr(&self) -> Option<SocketAddr> {
+        self.listening.as_ref().map(|(address, _)| *address)
+    }
+
+    /// Queues a frame and returns at once. Must be called within the runtime.
+    ///
+    /// The frame is dropped if the caller has gone, the address cannot be reached, or too much
+    /// is already waiting for it.
+    pub fn send(&self, link: Link, frame: Bytes) {
+        self.links.send(link, frame);
+    }
+
+    /// The next frame. Cancel safe.
+    pub async fn recv(&mut self) -> (Link, Bytes) {
+        loop {
+            if let Event::Frame(link, frame) = self.next_event().await {
+                return (link, frame);
+            }
+        }
+    }
+
+    /// A frame that has arrived already, if there is one.
+    pub fn try_recv(&mut self) -> Option<(Link, Bytes)> {
+        loop {
+            if let Event::Frame(link, frame) = self.inbox.try_take()? {
+                return Some((link, frame));
+            }
+        }
+    }
+
+    /// Like [`recv`](Self::recv), but tells of failed connections too. Cancel safe.
+    pub async fn next_event(&mut self) -> Event {
+        self.inbox.take().await
+    }
+
+    /// How many connections are open or being made.
+    pub fn connections(&self) -> usize {
+        self.links.len()
+    }
+
+    /// Gives queued frames up to `patience` to leave, then closes every connection.
+    pub async fn close(self, patience: Duration) {
+        let drained = async {
+            while self.links.has_backlog() {
+                tokio::time::sleep(Duration::from_millis(2)).await;
+            }
+        };
+        let _ = tokio::time::timeout(patience, drained).await;
+    }
+}
+
+impl Drop for Endpoint {
+    fn drop(&mut self) {
+        if let Some((_, accepting)) = &self.listening {
+            accepting.abort();
+        }
+        self.links.close_all();
+    }
+}

@@ -1,0 +1,133 @@
+//! `Remote` against scripted servers on real sockets.
+#![allow(clippy::unwrap_used)]
+
+use std::time::Duration;
+
+use cesto_common::frame::{self, Channel, Frame};
+use cesto_common::remote::{CallError, Remote, within};
+use cesto_common::request::{Code, Get, Op, Outcome, Put, Refusal, Reply, Request, Response};
+use cesto_common::transport::Endpoint;
+use cesto_common::{Address, Key, limits};
+use futures_util::future::join_all;
+use tokio::net::TcpSocket;
+use tokio::sync::mpsc;
+use tokio::task::JoinHandle;
+
+const LONG: Duration = Duration::from_secs(60);
+
+struct Server {
+    address: Address,
+    frames: mpsc::UnboundedReceiver<Vec<Request>>,
+    task: JoinHandle<()>,
+}
+
+/// A server that answers what `script` says, or nothing.
+async fn server(mut script: impl FnMut(&Request) -> Option<Outcome> + Send + 'static) -> Server {
+    let any = "127.0.0.1:0".parse().unwrap();
+    let mut endpoint = Endpoint::bind(&any, limits::CLIENT_FRAME_BYTES).await.unwrap();
+    let address = endpoint.local_addr().unwrap().into();
+    let (seen, frames) = mpsc::unbounded_channel();
+    let task = tokio::spawn(async move {
+        loop {
+            let (link, bytes) = endpoint.recv().await;
+            let requests: Vec<Request> = Frame::open(&bytes, None).unwrap().messages().unwrap();
+            let answer = |r: &Request| Some(Response { id: r.id, outcome: script(r)? });
+            let responses: Vec<_> = requests.iter().rev().filter_map(answer).collect();
+            endpoint.send(link, frame::seal(Channel::Response, None, &responses));
+            let _ = seen.send(requests);
+        }
+    });
+    Server { address, frames, task }
+}
+
+/// A port that is ours, and on which nothing listens.
+fn refusing() -> (Address, TcpSocket) {
+    let socket = TcpSocket::new_v4().unwrap();
+    socket.bind("127.0.0.1:0".parse().unwrap()).unwrap();
+    (socket.local_addr().unwrap().into(), socket)
+}
+
+async fn put(remote: &Remote, patience: Duration) -> Result<Reply, CallError> {
+    remote.call(Key::raw("k"), Op::Put(Put::default()), within(patience)).await
+}
+
+async fn next_put(server: &mut Server) -> Put {
+    match server.frames.recv().await.unwrap().remove(0).op {
+        Op::Put(put) => put,
+        other => panic!("{other:?}"),
+    }
+}
+
+fn refuse(code: Code) -> Option<Outcome> {
+    Some(Err(Refusal::new(code, "scripted")))
+}
+
+#[tokio::test]
+async fn concurrent_calls_share_a_frame_and_each_gets_its_own_answer() {
+    let echo = |r: &Request| Some(Err(Refusal::new(Code::Invalid, format!("{:?}", r.key))));
+    let mut server = server(echo).await;
+    let remote = Remote::new(vec![server.address.clone()], None);
+    let keys: Vec<_> = (0..20).map(|i| Key::raw(i.to_string())).collect();
+    let get = |key: &Key| remote.call(key.clone(), Op::Get(Get::default()), within(LONG));
+    for (key, answer) in keys.iter().zip(join_all(keys.iter().map(get)).await) {
+        assert_eq!(answer.unwrap_err().to_string(), format!("{key:?}"));
+    }
+    assert_eq!(server.frames.recv().await.unwrap().len(), 20);
+}
+
+#[tokio::test]
+async fn a_call_fails_before_its_deadline_when_every_connection_is_refused() {
+    let ((a, _a), (b, _b)) = (refusing(), refusing());
+    let error = put(&Remote::new(vec![a.clone(), b.clone()], None), LONG).await.unwrap_err();
+    let causes = format!("{a} (connection refused), {b} (connection refused)");
+    assert_eq!((error.exit_status(), error), (3, CallError::Unreachable(causes)));
+}
+
+#[tokio::test]
+async fn a_put_passes_dead_silent_and_cut_off_routers_with_one_nonce() {
+    let (dead, _port) = refusing();
+    let mut silent = server(|_| None).await;
+    let cut_off = server(|_| refuse(Code::Unavailable)).await;
+    let mut good = server(|_| Some(Ok(Reply::Done))).await;
+    let addresses = [&silent.address, &dead, &cut_off.address, &good.address];
+    let remote = Remote::new(addresses.map(Address::clone).into(), None);
+    assert_eq!(put(&remote, LONG).await, Ok(Reply::Done));
+    let (first, last) = (next_put(&mut silent).await, next_put(&mut good).await);
+    assert_eq!((first.retry, last.retry, first.nonce), (false, true, last.nonce));
+    assert_ne!(first.nonce, 0);
+}
+
+#[tokio::test]
+async fn a_router_that_dies_in_mid_request_is_left_for_the_next() {
+    let mut dying = server(|_| None).await;
+    let good = server(|_| Some(Ok(Reply::Unchanged))).await;
+    let remote = Remote::new(vec![dying.address.clone(), good.address.clone()], None);
+    let wait = Op::Get(Get { wait_ms: limits::WAIT_MS, ..Get::default() });
+    // Shorter than the wait, so only the lost connection can end the first attempt.
+    let call = remote.call(Key::raw("k"), wait, within(Duration::from_secs(25)));
+    let (answer, ()) = tokio::join!(call, async {
+        dying.frames.recv().await;
+        dying.task.abort();
+    });
+    assert_eq!(answer, Ok(Reply::Unchanged));
+}
+
+#[tokio::test]
+async fn busy_is_tried_again_at_a_falling_rate() {
+    let mut answers = [refuse(Code::Busy), refuse(Code::Busy)].into_iter();
+    let recovering = server(move |_| answers.next().unwrap_or(Some(Ok(Reply::Done)))).await;
+    assert_eq!(put(&Remote::new(vec![recovering.address], None), LONG).await, Ok(Reply::Done));
+
+    let busy = server(|_| refuse(Code::Busy)).await;
+    let error = put(&Remote::new(vec![busy.address], None), Duration::from_millis(500)).await;
+    assert_eq!(error.unwrap_err().exit_status(), 3);
+    assert!(busy.frames.len() <= 8, "{} attempts", busy.frames.len());
+}
+
+#[tokio::test]
+async fn a_value_too_large_for_any_frame_is_refused_by_name() {
+    let (address, _port) = refusing();
+    let op = Op::Put(Put { value: vec![0; 8 << 20].into(), ..Put::default() });
+    let error = Remote::new(vec![address], None).call(Key::raw("k"), op, within(LONG)).await;
+    assert!(matches!(error, Err(CallError::Refused(refusal)) if refusal.message.contains("1 MiB")));
+}
