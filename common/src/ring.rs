@@ -44,12 +44,9 @@ impl Ring {
     /// Every node once, in the order met clockwise from the start of `partition`.
     pub fn preference_list(&self, partition: Partition) -> impl Iterator<Item = usize> {
         let (before, after) = self.tokens.split_at(self.starts[partition.index()] as usize);
-        let mut met = Vec::new();
-        let distinct = after.iter().chain(before).filter(move |node| {
-            let new = !met.contains(*node);
-            met.extend(new.then_some(**node));
-            new
-        });
+        let mut met = vec![false; self.nodes];
+        let is_new = move |node: &&u16| !std::mem::replace(&mut met[usize::from(**node)], true);
+        let distinct = after.iter().chain(before).filter(is_new);
         distinct.take(self.nodes).map(|&node| node.into())
     }
 }

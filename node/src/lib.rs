@@ -25,6 +25,8 @@ mod node;
 mod outbox;
 mod pace;
 mod parts;
+#[doc(hidden)]
+pub mod probe;
 mod record;
 mod repair;
 mod replica;

@@ -222,7 +222,8 @@ impl Membership {
     }
 
     fn beat(&self, now: Time, host: &mut Host) -> Beat {
-        Beat { view: self.view.digest(), caught_up: self.parts.is_caught_up(env!(self, now, host)) }
+        let env = env!(self, now, host);
+        Beat { view: self.view.digest(), caught_up: self.parts.is_caught_up(env) }
     }
 
     fn is_moving(&self, host: &Host) -> bool {
@@ -234,7 +235,8 @@ impl Membership {
     fn advance(&mut self, now: Time, host: &mut Host) -> Result<(), End> {
         self.introduced = self.introduced || self.liveness.all_have_seen(&self.view);
         let caught_up = self.beat(now, host).caught_up;
-        let steps = advance::steps(env!(self, now, host), caught_up);
+        let env = env!(self, now, host);
+        let steps = advance::steps(env, caught_up);
         self.update(now, host, steps)
     }
 

@@ -7,7 +7,7 @@
 mod disk;
 pub mod merkle;
 pub mod meta;
-mod slot;
+pub mod slot;
 
 use std::collections::BTreeMap;
 use std::io;

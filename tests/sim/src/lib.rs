@@ -1,1 +1,24 @@
-//! A deterministic simulator that runs Cesto's node and router under faults.
+//! A deterministic simulator for the node and router code that ships.
+//!
+//! A [`World`] runs their state machines on a network, disks and a clock that exist only in
+//! memory. Everything random comes from one seed, so a seed replays a run exactly. Scenario tests
+//! steer a world by hand; [`run`] lets a nemesis loose on one while clients work, and then checks
+//! the store's promises.
+
+mod calls;
+mod census;
+mod disk;
+pub mod figures;
+mod history;
+mod nemesis;
+mod network;
+mod process;
+mod run;
+mod workload;
+mod world;
+
+pub use census::Placed;
+pub use disk::MemoryDisk;
+pub use network::{Host, Network, Weather};
+pub use run::{Failure, Summary, run};
+pub use world::World;

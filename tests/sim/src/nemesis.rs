@@ -1,0 +1,210 @@
+//! The nemesis: breaks things at random, short of destroying a write's last copy.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use cesto_common::members::Phase;
+use cesto_node::admin::Command;
+use cesto_node::{Exit, probe};
+
+use crate::disk::MemoryDisk;
+use crate::network::{Host, Weather};
+use crate::world::World;
+
+/// Nodes that are never told to leave, so that the data has somewhere to go.
+const STAYING: usize = 2;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Fault {
+    Join,
+    Leave,
+    Weather,
+    Partition,
+    OneWay,
+    /// Two nodes cannot talk, though both reach everyone else.
+    Bridge,
+    Heal,
+    Pause,
+    Crash,
+    PowerCut,
+    Revive,
+    SlowDisk,
+    FullDisk,
+    Damage,
+    Wipe,
+    Backup,
+    Restore,
+    /// A new machine takes over a node's name.
+    Replace,
+    Remove,
+}
+
+impl Fault {
+    /// Those under which every read must still see every write.
+    pub const CALM: [Self; 2] = [Self::Join, Self::Leave];
+    #[rustfmt::skip]
+    pub const ALL: [Self; 19] = [
+        Self::Join, Self::Leave, Self::Weather, Self::Partition, Self::OneWay, Self::Bridge,
+        Self::Heal, Self::Pause, Self::Crash, Self::PowerCut, Self::Revive, Self::SlowDisk,
+        Self::FullDisk, Self::Damage, Self::Wipe, Self::Backup, Self::Restore, Self::Replace,
+        Self::Remove,
+    ];
+}
+
+pub struct Nemesis {
+    /// Nodes that are to be running in the end, unless they have left.
+    nodes: Vec<Host>,
+    pub routers: Vec<Host>,
+    told_to_leave: Vec<Host>,
+    /// Nodes that died for good, and are to be removed.
+    dead: Vec<Host>,
+    backups: BTreeMap<Host, MemoryDisk>,
+}
+
+impl Nemesis {
+    pub fn new(nodes: Vec<Host>, routers: Vec<Host>) -> Self {
+        let (told_to_leave, dead, backups) = Default::default();
+        Self { nodes, routers, told_to_leave, dead, backups }
+    }
+
+    pub fn strike(&mut self, world: &mut World, fault: Fault) -> Result<(), String> {
+        self.forget_those_that_left(world)?;
+        let mut servers = [&self.nodes[..], &self.routers].concat();
+        world.rng.shuffle(&mut servers);
+        let (one, other) = servers.split_at(world.rng.usize(1..servers.len()));
+        let node = self.nodes[world.rng.usize(..self.nodes.len())];
+        tracing::info!(t = ?world.now(), ?fault, ?node, server = ?one[0], side = ?one, "nemesis");
+        match fault {
+            Fault::Join => self.nodes.push(world.add_node(&self.nodes)),
+            Fault::Leave if self.can_spare(node) => {
+                self.told_to_leave.push(node);
+                let (via, name) =
+                    (self.nodes[world.rng.usize(..self.nodes.len())], world.name(node));
+                world.command(via, Command::Leave(name));
+            }
+            Fault::Leave => {}
+            Fault::Weather => world.network.weather = storm(world),
+            Fault::Partition => world.network.partition(one, other),
+            Fault::OneWay => world.network.cut_one_way(one, other),
+            Fault::Bridge => world.network.partition(&one[..1], &other[..1]),
+            Fault::Heal => world.network.heal(),
+            Fault::Pause => world.pause(one[0]),
+            Fault::Crash => {
+                world.crash(one[0]);
+                if world.rng.bool() {
+                    world.start(one[0]);
+                }
+            }
+            Fault::PowerCut => servers.iter().for_each(|&server| world.start(server)),
+            Fault::Revive => one.iter().for_each(|&server| revive(world, server)),
+            Fault::SlowDisk => world.slow_disk(node, Some(Duration::from_millis(900))),
+            Fault::FullDisk => world.fill_disk(node, true),
+            Fault::Backup => _ = self.backups.insert(node, world.disk(node).clone()),
+            Fault::Damage | Fault::Wipe | Fault::Restore | Fault::Replace | Fault::Remove => {
+                self.destroy(world, fault, node);
+            }
+        }
+        self.remove_the_dead(world, false);
+        Ok(())
+    }
+
+    /// Ends every fault, and does what an admin must until the cluster is at rest.
+    pub fn relent(&mut self, world: &mut World) -> Result<(), String> {
+        tracing::info!(t = ?world.now(), "the faults end");
+        world.network.heal();
+        world.network.weather = Weather::FAIR;
+        self.forget_those_that_left(world)?;
+        self.nodes.iter().chain(&self.routers).for_each(|&server| revive(world, server));
+        let end = world.now() + Duration::from_secs(120);
+        // Long enough for the last straggler, and the last client's retry, to arrive.
+        world.run_for(Duration::from_secs(4));
+        loop {
+            self.forget_those_that_left(world)?;
+            match world.check_settled() {
+                Err(_) if world.now() < end => self.remove_the_dead(world, true),
+                result => return result,
+            }
+            world.run_for(Duration::from_millis(500));
+        }
+    }
+
+    fn destroy(&mut self, world: &mut World, fault: Fault, node: Host) {
+        // The crash comes first, since it decides what the disk holds.
+        if fault != Fault::Damage {
+            world.crash(node);
+        }
+        let others: Vec<Host> = self.nodes.iter().copied().filter(|&other| other != node).collect();
+        let has_a_table = others.iter().any(|&other| world.view(other).is_some());
+        let is_safe = has_a_table && world.is_expendable(node, &others);
+        tracing::info!(is_safe, "nemesis");
+        match fault {
+            Fault::Damage => {
+                let copies = probe::stored(world.disk(node));
+                let victims = copies.iter().filter(|copy| is_safe && copy.record.is_some());
+                victims.step_by(2).for_each(|copy| world.disk(node).damage(&copy.slot));
+                return;
+            }
+            Fault::Wipe if is_safe => {
+                world.swap_disk(node, MemoryDisk::default());
+                // An admin who starts an empty node names seeds that are still there.
+                if !world.config(node).seeds.is_empty() {
+                    world.config(node).seeds = others.iter().map(|host| host.address()).collect();
+                }
+            }
+            Fault::Restore if is_safe => {
+                self.backups.remove(&node).into_iter().for_each(|old| world.swap_disk(node, old));
+            }
+            Fault::Replace if is_safe && !self.told_to_leave.contains(&node) => {
+                let heir = world.add_node(&others);
+                world.config(heir).name = Some(world.name(node));
+                world.start(heir);
+                return self.nodes = [others, vec![heir]].concat();
+            }
+            Fault::Remove if is_safe && self.can_spare(node) => {
+                self.dead.push(node);
+                return self.nodes = others;
+            }
+            _ => {}
+        }
+        world.start(node);
+    }
+
+    fn remove_the_dead(&self, world: &mut World, force: bool) {
+        for &dead in &self.dead {
+            let (via, name) = (self.nodes[world.rng.usize(..self.nodes.len())], world.name(dead));
+            let entry = world.view(via).and_then(|view| view.member(name.id()));
+            if entry.is_some_and(|member| member.phase < Phase::Evicted) {
+                world.command(via, Command::Remove { name, force });
+            }
+        }
+    }
+
+    fn can_spare(&self, node: Host) -> bool {
+        let stays = |other: &&Host| **other != node && !self.told_to_leave.contains(other);
+        self.nodes.iter().filter(stays).count() >= STAYING
+    }
+
+    fn forget_those_that_left(&mut self, world: &World) -> Result<(), String> {
+        let may_leave = |node: &Host| self.told_to_leave.contains(node);
+        self.nodes.retain(|node| !(may_leave(node) && world.exit(*node) == Some(&Exit::Left)));
+        match self.nodes.iter().find_map(|&node| Some((node, world.exit(node)?))) {
+            Some((node, exit)) => Err(format!("{node:?} has stopped: {exit}")),
+            None => Ok(()),
+        }
+    }
+}
+
+fn revive(world: &mut World, server: Host) {
+    world.resume(server);
+    world.slow_disk(server, None);
+    world.fill_disk(server, false);
+    if !world.is_running(server) {
+        world.start(server);
+    }
+}
+
+fn storm(world: &mut World) -> Weather {
+    let mut some = |most: f64| if world.rng.bool() { most * world.rng.f64() } else { 0.0 };
+    let (loss, repeats, stragglers) = (some(0.3), some(0.2), some(0.3));
+    Weather { loss, repeats, stragglers, longest: Duration::from_millis(world.rng.u64(20..3000)) }
+}
