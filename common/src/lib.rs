@@ -14,6 +14,7 @@ pub mod request;
 pub mod ring;
 pub mod routing;
 pub mod secret;
+pub mod server;
 pub mod transport;
 pub mod view;
 

@@ -6,12 +6,16 @@
 //!
 //! [`Router`] is a synchronous state machine, so the simulator runs the very code that ships.
 
+mod command;
 mod config;
+mod driver;
+mod invites;
 mod job;
 mod nodes;
 mod outbox;
 mod rate;
 mod router;
 
+pub use command::{AccessArgs, RouterArgs};
 pub use config::Config;
 pub use router::Router;

@@ -68,6 +68,11 @@ impl Router {
         self.nodes.serving()
     }
 
+    /// Whether a request is under way, other than a read that waits for a change.
+    pub fn is_working(&self) -> bool {
+        self.jobs.len() > self.waiting
+    }
+
     /// A seed and its reason, if every seed refuses this router, as for a wrong secret.
     pub fn refused_by(&self) -> Option<(&Address, &str)> {
         self.nodes.refusal()
