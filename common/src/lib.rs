@@ -2,12 +2,14 @@
 
 pub mod address;
 pub mod codec;
+pub mod discovery;
 pub mod dot_map;
 pub mod frame;
 pub mod key;
 pub mod limits;
 pub mod machine;
 pub mod members;
+pub mod monitor;
 pub mod partition;
 pub mod remote;
 pub mod request;

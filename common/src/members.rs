@@ -123,6 +123,15 @@ impl Phase {
     pub fn serves_reads(self) -> bool {
         matches!(self, Self::Joined | Self::Active | Self::Leaving | Self::Evicted)
     }
+
+    /// What admins are told: `joining`, `active` or `leaving`.
+    pub fn state(self) -> &'static str {
+        match self {
+            Self::Joining | Self::Joined => "joining",
+            Self::Active => "active",
+            Self::Leaving | Self::Evicted | Self::Drained | Self::Gone => "leaving",
+        }
+    }
 }
 
 /// Whether a member's disk can be trusted to have its partitions.
