@@ -16,6 +16,7 @@ pub mod admin;
 mod config;
 mod coordinator;
 mod env;
+mod folder;
 mod handoff;
 mod host;
 mod member;
@@ -36,6 +37,7 @@ mod store;
 mod transfer;
 
 pub use config::{Config, Exit};
+pub use folder::{DataFolder, OpenError};
 pub use node::Node;
 pub use record::{Packed, RECORD_VERSION, Record};
 pub use store::STORE_VERSION;

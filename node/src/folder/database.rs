@@ -1,0 +1,199 @@
+//! fjall, set up for little memory, with guards where it would not recover by itself.
+
+use std::fs::{self, File};
+use std::io;
+use std::ops::Range;
+use std::path::Path;
+use std::time::Duration;
+
+use bytes::Bytes;
+use fjall::config::{CompressionPolicy, PartitioningPolicy, PinningPolicy};
+use fjall::{
+    CompressionType, Keyspace, KeyspaceCreateOptions, KvSeparationOptions, LsmError, PersistMode,
+};
+
+use super::OpenError;
+use crate::storage::{Batch, Space};
+
+const MIB: u64 = 1 << 20;
+/// Small, since the system's page cache has the files too.
+const CACHE_BYTES: u64 = 4 * MIB;
+/// The least that fjall allows. A start replays this much at worst, twice over.
+const JOURNAL_BYTES: u64 = 64 * MIB;
+/// Records from this size on lie in blob files, so that compaction need not copy them. That is
+/// what makes small write buffers affordable.
+const BLOB_FROM_BYTES: u32 = 512;
+/// fjall's first worker only flushes, and spins for as long as all the others are compacting.
+const WORKERS: usize = 3;
+/// Full write buffers at which a commit waits. See [`Database::wait_for_flushes`].
+const SEALED_BUFFERS: usize = 2;
+
+pub struct Database {
+    spaces: [Keyspace; 3],
+    fjall: fjall::Database,
+}
+
+impl Database {
+    /// Opens the database in the data folder at `folder`, or makes one.
+    pub fn open(folder: &Path) -> Result<Self, OpenError> {
+        let path = folder.join("store");
+        if !path.try_exists()? {
+            create(folder, &path)?;
+        }
+        forget_cached_journals(&path)?;
+        let fjall = open_fjall(&path).map_err(classify)?;
+        // fjall would make a lost keyspace anew, and the node would take that for the truth.
+        if let Some(lost) = Space::ALL.into_iter().find(|&s| !fjall.keyspace_exists(name(s))) {
+            return Err(OpenError::Damaged(format!("its {} are missing", name(lost))));
+        }
+        Self::with_spaces(fjall).map_err(classify)
+    }
+
+    fn with_spaces(fjall: fjall::Database) -> fjall::Result<Self> {
+        let [records, digests, meta] =
+            Space::ALL.map(|space| fjall.keyspace(name(space), || options(space)));
+        Ok(Self { spaces: [records?, digests?, meta?], fjall })
+    }
+
+    pub fn get(&self, space: Space, key: &[u8]) -> fjall::Result<Option<Bytes>> {
+        Ok(self.spaces[space as usize].get(key)?.map(|value| Bytes::copy_from_slice(&value)))
+    }
+
+    pub fn scan(
+        &self,
+        space: Space,
+        range: Range<&[u8]>,
+        limit: usize,
+    ) -> fjall::Result<Vec<(Bytes, Bytes)>> {
+        let entries = self.spaces[space as usize].range(range).take(limit).map(|entry| {
+            let (key, value) = entry.into_inner()?;
+            Ok((Bytes::copy_from_slice(&key), Bytes::copy_from_slice(&value)))
+        });
+        entries.collect()
+    }
+
+    pub fn commit(&self, batch: &Batch) -> fjall::Result<()> {
+        self.wait_for_flushes()?;
+        let mut writes = self.fjall.batch().durability(Some(PersistMode::SyncData));
+        for (space, keyspace) in Space::ALL.into_iter().zip(&self.spaces) {
+            for (key, change) in batch.changes(space) {
+                match change {
+                    Some(value) => writes.insert(keyspace, &key[..], &value[..]),
+                    None => writes.remove(keyspace, &key[..]),
+                }
+            }
+        }
+        writes.commit()
+    }
+
+    /// Bytes in tables and blob files. Journals are left out: asking would wait for an fsync.
+    pub fn bytes(&self) -> u64 {
+        self.spaces.iter().map(Keyspace::disk_space).sum()
+    }
+
+    /// fjall stalls a writer at four full buffers, and for ever if the flush that it waits for
+    /// has met a full disk. Waiting here first bounds memory, and notices that failure.
+    fn wait_for_flushes(&self) -> fjall::Result<()> {
+        while self.spaces.iter().any(|space| space.sealed_memtable_count() >= SEALED_BUFFERS) {
+            self.fjall.persist(PersistMode::Buffer)?;
+            std::thread::sleep(Duration::from_millis(1));
+        }
+        Ok(())
+    }
+}
+
+/// fjall cannot open what an interrupted creation leaves, so it creates under another name.
+fn create(folder: &Path, path: &Path) -> Result<(), OpenError> {
+    let draft = folder.join("store.new");
+    if draft.try_exists()? {
+        fs::remove_dir_all(&draft)?;
+    }
+    drop(open_fjall(&draft).and_then(Database::with_spaces).map_err(explain)?);
+    fs::rename(draft, path)?;
+    Ok(File::open(folder)?.sync_all()?)
+}
+
+/// After a failed fsync, Linux keeps the unwritten pages and calls them clean. Recovery must see
+/// what the disk has, or later batches would follow a hole and be lost with the next power cut.
+fn forget_cached_journals(path: &Path) -> io::Result<()> {
+    for entry in fs::read_dir(path)? {
+        let path = entry?.path();
+        if path.extension().is_some_and(|extension| extension == "jnl") {
+            let journal = File::open(path)?;
+            journal.sync_data()?;
+            #[cfg(target_os = "linux")]
+            rustix::fs::fadvise(&journal, 0, None, rustix::fs::Advice::DontNeed)?;
+        }
+    }
+    Ok(())
+}
+
+fn open_fjall(path: &Path) -> fjall::Result<fjall::Database> {
+    fjall::Database::builder(path)
+        .cache_size(CACHE_BYTES)
+        .max_journaling_size(JOURNAL_BYTES)
+        .journal_compression(CompressionType::None)
+        .max_cached_files(Some(256))
+        .worker_threads(WORKERS)
+        .open()
+}
+
+fn name(space: Space) -> &'static str {
+    match space {
+        Space::Records => "records",
+        Space::Digests => "digests",
+        Space::Meta => "facts",
+    }
+}
+
+/// Sealed lists and digests do not compress. A whole filter or index would not fit the cache, so
+/// filters stay in memory, at about a byte a key, and indexes are read in parts.
+fn options(space: Space) -> KeyspaceCreateOptions {
+    let common = KeyspaceCreateOptions::default()
+        .data_block_compression_policy(CompressionPolicy::disabled())
+        .filter_block_partitioning_policy(PartitioningPolicy::all(false))
+        .filter_block_pinning_policy(PinningPolicy::all(true))
+        .index_block_partitioning_policy(PartitioningPolicy::new([false, true]));
+    let blobs = KvSeparationOptions::default()
+        .separation_threshold(BLOB_FROM_BYTES)
+        .compression(CompressionType::None);
+    match space {
+        Space::Records => common.max_memtable_size(4 * MIB).with_kv_separation(Some(blobs)),
+        Space::Digests => common.max_memtable_size(2 * MIB),
+        Space::Meta => common.max_memtable_size(MIB),
+    }
+}
+
+/// fjall's errors print as their debug form.
+pub fn explain(error: fjall::Error) -> io::Error {
+    let damage = |cause: String| io::Error::new(io::ErrorKind::InvalidData, cause);
+    match error {
+        fjall::Error::Io(error) | fjall::Error::Storage(LsmError::Io(error)) => error,
+        fjall::Error::Poisoned => io::Error::other("a flush or compaction could not finish"),
+        fjall::Error::Locked => io::Error::other("another program has locked the database"),
+        fjall::Error::JournalRecovery(cause) => {
+            damage(format!("its journal is damaged ({cause:?})"))
+        }
+        fjall::Error::InvalidVersion(_) => damage("its version file is damaged or unknown".into()),
+        fjall::Error::Storage(LsmError::ChecksumMismatch { .. }) => {
+            damage("one of its files fails its checksum".into())
+        }
+        other => damage(format!("one of its files is damaged ({other:?})")),
+    }
+}
+
+/// Tells a store that needs rebuilding from a disk that needs attention.
+fn classify(error: fjall::Error) -> OpenError {
+    let error = explain(error);
+    match error.kind() {
+        io::ErrorKind::InvalidData => OpenError::Damaged(error.to_string()),
+        io::ErrorKind::UnexpectedEof | io::ErrorKind::InvalidInput => {
+            OpenError::Damaged("one of its files is cut short".into())
+        }
+        // With no version file, fjall tries to create what is there already.
+        io::ErrorKind::NotFound | io::ErrorKind::AlreadyExists => {
+            OpenError::Damaged("one of its files is missing".into())
+        }
+        _ => OpenError::System(error),
+    }
+}
