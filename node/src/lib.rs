@@ -13,8 +13,11 @@
 //! `docs/architecture.md` follows a write, a hint and a repair through it.
 
 pub mod admin;
+mod backup;
+mod cli;
 mod config;
 mod coordinator;
+mod driver;
 mod env;
 mod folder;
 mod handoff;
@@ -36,6 +39,8 @@ pub mod storage;
 mod store;
 mod transfer;
 
+pub use backup::BACKUP_VERSION;
+pub use cli::{AdminArgs, AdminFailure, NodeArgs};
 pub use config::{Config, Exit};
 pub use folder::{DataFolder, OpenError};
 pub use node::Node;

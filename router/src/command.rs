@@ -5,9 +5,12 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 
 use anyhow::bail;
+use cesto_common::discovery::Discovery;
+use cesto_common::monitor::Monitor;
 use cesto_common::server::{self, LogArgs, SecretArgs};
 use cesto_common::transport::Endpoint;
 use cesto_common::{Address, limits};
+use clap::builder::FalseyValueParser;
 
 use crate::driver::Driver;
 use crate::invites::InviteFile;
@@ -22,8 +25,15 @@ pub struct RouterArgs {
     #[arg(long, value_name = "ADDR", env = "CESTO_LISTEN")]
     listen: Address,
     /// A node to learn the cluster from; may be repeated
-    #[arg(long, value_name = "ADDR", env = "CESTO_SEED", value_delimiter = ',', required = true)]
+    #[arg(long, value_name = "ADDR", env = "CESTO_SEED", value_delimiter = ',')]
+    #[arg(required_unless_present = "discover")]
     seed: Vec<Address>,
+    /// Find the cluster's nodes on the local network by mDNS
+    #[arg(long, env = "CESTO_DISCOVER", value_parser = FalseyValueParser::new())]
+    discover: bool,
+    /// Where to serve /metrics, /health and /ready over HTTP
+    #[arg(long, value_name = "ADDR", env = "CESTO_METRICS")]
+    metrics: Option<Address>,
     #[command(flatten)]
     access: AccessArgs,
     #[command(flatten)]
@@ -37,7 +47,7 @@ pub struct RouterArgs {
 pub struct AccessArgs {
     /// An address for share links; may be repeated [default: from --listen]
     #[arg(long, value_name = "ADDR", env = "CESTO_ADVERTISE", value_delimiter = ',')]
-    #[arg(value_parser = connectable)]
+    #[arg(value_parser = server::connectable)]
     advertise: Vec<Address>,
     /// Let only those with an invite from this file, one a line, make new lists
     #[arg(long, value_name = "FILE", env = "CESTO_INVITE_FILE")]
@@ -45,14 +55,6 @@ pub struct AccessArgs {
     /// Requests a second from one client address; 0 for no limit
     #[arg(long, value_name = "N", env = "CESTO_RATE_LIMIT", default_value_t = Config::RATE_LIMIT)]
     rate_limit: u32,
-}
-
-fn connectable(text: &str) -> anyhow::Result<Address> {
-    let address: Address = text.parse()?;
-    if address.is_wildcard() || address.port() == 0 {
-        bail!("no device can connect to that; give this machine's name or address, and the port");
-    }
-    Ok(address)
 }
 
 impl AccessArgs {
@@ -89,6 +91,9 @@ impl RouterArgs {
         if access.advertise.len() > MAX_ADVERTISED {
             bail!("a share link holds at most {MAX_ADVERTISED} addresses; give --advertise fewer");
         }
+        if self.seed.is_empty() && !self.discover {
+            bail!("the router has no way to find the cluster; name a node with --seed");
+        }
         let mut config = Config::new(self.seed, self.secret.load()?);
         let file = access.invite_file.as_deref().map(InviteFile::open).transpose()?;
         let (invites, first_invites) = file.unzip();
@@ -97,10 +102,13 @@ impl RouterArgs {
         config.invites = first_invites;
         config.rate_limit = Some(access.rate_limit).filter(|&limit| limit > 0);
         config.public_addresses = access.public_addresses(&listen);
+        let monitor = Monitor::start(self.metrics.as_ref()).await?;
+        let discovery = self.discover.then(|| Discovery::start(&config.secret, None));
+        let discovery = discovery.transpose()?.unwrap_or_default();
         // A router serves whether or not anyone reads its output.
-        let _ = writeln!(io::stdout(), "router listening on {listen}");
+        let _ = writeln!(io::stdout(), "router listening on {listen}{}", monitor.announcement());
         let follow = (access.advertise.is_empty() && listen.is_wildcard()).then_some(listen);
         let router = Router::new(config, getrandom::u64().map_err(anyhow::Error::msg)?);
-        Driver { router, endpoint, invites, follow }.run(stop).await
+        Driver { router, endpoint, invites, follow, monitor, discovery }.run(stop).await
     }
 }

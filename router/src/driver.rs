@@ -3,7 +3,9 @@
 use std::time::Duration;
 
 use anyhow::bail;
+use cesto_common::discovery::Discovery;
 use cesto_common::machine::{Machine, TICK};
+use cesto_common::monitor::{Monitor, Readings};
 use cesto_common::transport::Endpoint;
 use cesto_common::{Address, server};
 use tokio::time::{Instant, MissedTickBehavior, interval};
@@ -24,6 +26,8 @@ pub struct Driver {
     pub invites: Option<InviteFile>,
     /// The listening address, if the public addresses follow from it.
     pub follow: Option<Address>,
+    pub monitor: Monitor,
+    pub discovery: Discovery,
 }
 
 impl Driver {
@@ -44,8 +48,13 @@ impl Driver {
                         self.refresh();
                     }
                     self.router.tick(started.elapsed());
-                    self.router.take_served();
+                    self.monitor.observe(&self.router.take_served());
                     self.check_welcome()?;
+                }
+                seed = self.discovery.next_seed() => self.router.add_seed(seed),
+                probe = self.monitor.next_probe() => {
+                    self.monitor.observe(&self.router.take_served());
+                    self.monitor.answer(probe, self.readings());
                 }
                 first = self.endpoint.recv() => {
                     let now = started.elapsed();
@@ -61,6 +70,16 @@ impl Driver {
         }
         self.endpoint.close(DRAIN).await;
         Ok(())
+    }
+
+    fn readings(&self) -> Readings {
+        let serving = self.router.serving_nodes() as u64;
+        let ready = if serving > 0 { Ok(()) } else { Err("no node can serve requests".into()) };
+        let mut readings = Readings::new("router", ready);
+        readings.members(self.router.view());
+        readings.gauge("serving_nodes", "Nodes that answer and expect to reach a quorum", serving);
+        readings.gauge("connections", "Open connections", self.endpoint.connections() as u64);
+        readings
     }
 
     fn refresh(&mut self) {

@@ -44,14 +44,14 @@ impl Monitor {
         let refuse = |cause| MonitorError { address: address.clone(), cause };
         let listener = TcpListener::bind(address.as_str()).await.map_err(refuse)?;
         let address = listener.local_addr().map_err(refuse)?;
-        tracing::info!(%address, "serving metrics");
         let probes = http::serve(listener);
         Ok(Self(Some(Serving { address, probes, requests: Requests::new() })))
     }
 
-    /// Where it serves, with the real port if 0 was asked for.
-    pub fn local_addr(&self) -> Option<SocketAddr> {
-        self.0.as_ref().map(|serving| serving.address)
+    /// A line to follow the server's first, with the real port if 0 was asked for. Empty if off.
+    pub fn announcement(&self) -> String {
+        let line = |serving: &Serving| format!("\nmetrics at http://{}/metrics", serving.address);
+        self.0.as_ref().map(line).unwrap_or_default()
     }
 
     /// Counts answered requests.

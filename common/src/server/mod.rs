@@ -8,7 +8,7 @@ mod stop;
 
 use std::io;
 
-pub use interfaces::reachable_at;
+pub use interfaces::{connectable, reachable_at};
 pub use local::{Layout, LocalCluster, LocalError};
 pub use logs::LogArgs;
 pub use secret::{ClusterArgs, SECRET_VARIABLE, SecretArgs, SecretError};

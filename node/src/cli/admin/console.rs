@@ -1,0 +1,198 @@
+//! An admin's connection: runs commands on any member, through one node.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use cesto_common::frame::{Channel, Frame, seal};
+use cesto_common::machine::Link;
+use cesto_common::members::{Member, NodeId};
+use cesto_common::request::{self, Printable};
+use cesto_common::transport::{Endpoint, Event};
+use cesto_common::{Address, ClusterSecret};
+use tokio::time::{Instant, timeout_at};
+
+use super::Failure;
+use crate::admin::{Answer, Ask, Command, Request, Response};
+
+/// For a node that is expected to answer at once.
+pub const BRIEF: Duration = Duration::from_secs(3);
+/// For a node in the middle of long work, which is worth a longer wait.
+pub const PATIENT: Duration = Duration::from_secs(30);
+const RESEND_TICKET: Duration = Duration::from_millis(400);
+const RESEND_COMMAND: Duration = Duration::from_secs(5);
+
+/// One command for one node.
+pub struct Order {
+    /// `None` for the node that the console is connected to.
+    pub member: Option<Member>,
+    pub command: Command,
+    pub patience: Duration,
+}
+
+/// An order under way. Its ticket is asked for under an even id, and it runs under the next.
+struct Call {
+    index: usize,
+    order: Order,
+    has_ticket: bool,
+    resend_at: Instant,
+    deadline: Instant,
+}
+
+impl Call {
+    fn node(&self) -> Option<NodeId> {
+        self.order.member.as_ref().map(Member::id)
+    }
+}
+
+pub struct Console {
+    endpoint: Endpoint,
+    entry: Address,
+    secret: ClusterSecret,
+    last_id: u64,
+    /// From then on, a broken connection is worth waiting out.
+    has_answered: bool,
+}
+
+impl Console {
+    /// Connects to the first of `entries` that answers.
+    pub async fn connect(entries: &[Address], secret: ClusterSecret) -> Result<Self, Failure> {
+        let mut failure = Failure::Unavailable(
+            "there is no cluster of `cesto up` here; name a node with --node or CESTO_NODE".into(),
+        );
+        for entry in entries {
+            let mut console = Self {
+                endpoint: Endpoint::unbound(),
+                entry: entry.clone(),
+                secret: secret.clone(),
+                // Random, so that a recorded answer fits no question.
+                last_id: fastrand::u64(1..u64::MAX / 4) * 2,
+                has_answered: false,
+            };
+            match console.run(None, Command::Report, BRIEF).await {
+                Ok(_) => return Ok(console),
+                Err(Failure::Unavailable(_)) if entries.len() > 1 => {
+                    let all: Vec<&str> = entries.iter().map(Address::as_str).collect();
+                    failure = no_node_at(&all.join(" or "));
+                }
+                Err(refused) => return Err(refused),
+            }
+        }
+        Err(failure)
+    }
+
+    /// The node that it is connected to.
+    pub fn entry(&self) -> &Address {
+        &self.entry
+    }
+
+    /// Goes on through another node.
+    pub fn switch_to(&mut self, entry: Address) {
+        self.entry = entry;
+    }
+
+    /// Runs one command.
+    pub async fn run(
+        &mut self,
+        member: Option<&Member>,
+        command: Command,
+        patience: Duration,
+    ) -> Result<Answer, Failure> {
+        let order = Order { member: member.cloned(), command, patience };
+        self.run_all(vec![order]).await.pop().expect("each order has its outcome")
+    }
+
+    /// Runs commands side by side, and gives their outcomes in the same order.
+    pub async fn run_all(&mut self, orders: Vec<Order>) -> Vec<Result<Answer, Failure>> {
+        let now = Instant::now();
+        let mut calls = BTreeMap::new();
+        for (index, order) in orders.into_iter().enumerate() {
+            self.last_id += 2;
+            let deadline = now + order.patience;
+            let call = Call { index, order, has_ticket: false, resend_at: now, deadline };
+            calls.insert(self.last_id, call);
+        }
+        let mut outcomes = BTreeMap::new();
+        while let Some(wake) = calls.values().map(|call| call.resend_at.min(call.deadline)).min() {
+            match timeout_at(wake, self.endpoint.next_event()).await {
+                Ok(Event::Unreachable(..)) if !self.has_answered => {
+                    calls.values_mut().for_each(|call| call.deadline = now);
+                }
+                Ok(Event::Frame(_, frame)) => match self.open(&frame) {
+                    Ok(responses) => outcomes
+                        .extend(responses.into_iter().filter_map(|r| self.advance(&mut calls, r))),
+                    Err(cause) => {
+                        let refused = |call: Call| (call.index, Err(self.refusal(&cause)));
+                        outcomes.extend(std::mem::take(&mut calls).into_values().map(refused));
+                    }
+                },
+                Ok(_) => {}
+                Err(_) => {
+                    let now = Instant::now();
+                    let late = calls.extract_if(.., |_, call| now >= call.deadline);
+                    outcomes.extend(late.map(|(_, call)| (call.index, Err(self.silence(&call)))));
+                    for (&id, call) in calls.iter_mut().filter(|(_, call)| now >= call.resend_at) {
+                        (call.has_ticket, call.resend_at) = (false, now + RESEND_TICKET);
+                        self.send(id, call.node(), Ask::Ticket);
+                    }
+                }
+            }
+        }
+        outcomes.into_values().collect()
+    }
+
+    /// Gives the outcome of a call, and its index, if `response` ends it.
+    fn advance(
+        &mut self,
+        calls: &mut BTreeMap<u64, Call>,
+        response: Response,
+    ) -> Option<(usize, Result<Answer, Failure>)> {
+        self.has_answered = true;
+        let id = response.id & !1;
+        let call = calls.get_mut(&id)?;
+        let outcome = match response.outcome {
+            Ok(Answer::Ticket(_)) if call.has_ticket => return None,
+            Ok(Answer::Ticket(ticket)) => {
+                (call.has_ticket, call.resend_at) = (true, Instant::now() + RESEND_COMMAND);
+                self.send(id + 1, call.node(), Ask::Run(ticket, call.order.command.clone()));
+                return None;
+            }
+            Ok(answer) => Ok(answer),
+            Err(cause) => Err(Failure::from_node(Printable(&cause).to_string())),
+        };
+        calls.remove(&id).map(|call| (call.index, outcome))
+    }
+
+    fn send(&mut self, id: u64, node: Option<NodeId>, ask: Ask) {
+        let request = Request { id, node, relayed: false, ask };
+        let frame = seal(Channel::Admin, Some(&self.secret), &[request]);
+        self.endpoint.send(Link::Outbound(self.entry.clone()), frame);
+    }
+
+    /// The error says why the other end will take no command at all.
+    fn open(&self, bytes: &[u8]) -> Result<Vec<Response>, String> {
+        let frame = Frame::open(bytes, Some(&self.secret)).map_err(|error| error.to_string())?;
+        if frame.channel == Channel::AdminReply {
+            return frame.messages().map_err(|error| error.to_string());
+        }
+        let refusals = frame.messages::<request::Response>().unwrap_or_default();
+        let refusal = refusals.into_iter().find_map(|response| response.outcome.err());
+        refusal.map_or(Ok(Vec::new()), |refusal| Err(refusal.to_string()))
+    }
+
+    fn refusal(&self, cause: &str) -> Failure {
+        Failure::Refused(format!("{} refuses: {cause}", self.entry))
+    }
+
+    fn silence(&self, call: &Call) -> Failure {
+        let Some(Member { name, .. }) = &call.order.member else {
+            return no_node_at(self.entry.as_str());
+        };
+        let advice = "see `cesto admin status`, then run this again";
+        Failure::Unavailable(format!("{name} does not answer; {advice}"))
+    }
+}
+
+fn no_node_at(addresses: &str) -> Failure {
+    let advice = "start it, or name another with --node";
+    Failure::Unavailable(format!("no node answers at {addresses}; {advice}"))
+}

@@ -1,0 +1,134 @@
+//! `admin status`: one line a member, and whether the cluster is settled.
+
+use cesto_common::members::{Health, Member, Phase};
+use cesto_common::request::Printable;
+use serde_json::json;
+
+use super::Failure;
+use super::console::Console;
+use super::output::{BAD, BUSY, Cell, GOOD, Printout, count, names_are, table, warn};
+use super::survey::Survey;
+use crate::admin::Report;
+
+pub async fn status(console: &mut Console) -> Result<Printout, Failure> {
+    let survey = Survey::take(console).await?;
+    let mut members: Vec<&Member> = survey.view.members().iter().collect();
+    members.sort_by_key(|member| member.name.as_str());
+    let warnings = warnings(&survey);
+    warnings.iter().for_each(warn);
+    let json = json!({
+        "settled": survey.is_settled(),
+        "replicas": survey.view.replicas(),
+        "quorum": survey.view.quorum(None),
+        "warnings": warnings,
+        "nodes": members.iter().map(|member| node_json(&survey, member)).collect::<Vec<_>>(),
+    });
+    let rows: Vec<_> = members.iter().map(|member| row(&survey, member)).collect();
+    let headings = ["NODE", "ADDRESS", "STATE", "UP", ">SHARE", ">KEYS", ">HINTS", "NOTE"];
+    Ok(Printout { json, text: format!("{}\n\n{}", table(headings, &rows), summary(&survey)) })
+}
+
+fn node_json(survey: &Survey, member: &Member) -> serde_json::Value {
+    let report = survey.report(member);
+    json!({
+        "name": member.name,
+        "address": member.address(),
+        "state": member.phase.state(),
+        "up": survey.is_up(member),
+        "share": (survey.view.share(member.id()) * 1e4).round() / 1e4,
+        "keys": report.map(|report| report.keys),
+        "hints": report.map(|report| report.hints),
+        "health": match member.tenure.health {
+            Health::Whole => "whole",
+            Health::Refilling => "refilling",
+            Health::Rebuilding => "rebuilding",
+        },
+        "damaged": report.map(|report| report.damaged),
+        "disk_failure": report.and_then(|report| report.disk_failure.as_ref()),
+    })
+}
+
+fn row(survey: &Survey, member: &Member) -> [Cell; 8] {
+    let report = survey.report(member);
+    [
+        Cell::plain(&member.name),
+        Cell::plain(member.address()),
+        Cell(member.phase.state().into(), if member.phase == Phase::Active { GOOD } else { BUSY }),
+        if survey.is_up(member) { Cell("up".into(), GOOD) } else { Cell("down".into(), BAD) },
+        Cell::plain(format!("{:.1}%", 100.0 * survey.view.share(member.id()))),
+        Cell::number(report.map(|report| report.keys)),
+        Cell::number(report.map(|report| report.hints)),
+        Cell::plain(notes(survey, member).join("; ")),
+    ]
+}
+
+fn notes(survey: &Survey, member: &Member) -> Vec<String> {
+    let mut notes = Vec::new();
+    match member.tenure.health {
+        Health::Whole => {}
+        Health::Refilling => notes.push("left out of reads while it refills an empty disk".into()),
+        Health::Rebuilding => notes.push("left out of reads for wrong answers, rebuilding".into()),
+    }
+    notes.extend((member.phase == Phase::Evicted).then(|| "being removed".into()));
+    let Some(report) = survey.report(member) else { return notes };
+    if let Some(cause) = &report.disk_failure {
+        notes.push(format!("disk failed: {}", Printable(cause)));
+        return notes;
+    }
+    let counted = [
+        (report.partitions_wanted, "partition", "to fetch"),
+        (report.strays, "key", "to hand over"),
+        (report.damaged, "record", "damaged"),
+    ];
+    let counted = counted.into_iter().filter(|&(number, ..)| number > 0);
+    notes.extend(counted.map(|(number, noun, what)| format!("{} {what}", count(number, noun))));
+    let unheard = survey.up().filter(|other| report.down.contains(&other.id()));
+    let unheard: Vec<&str> = unheard.map(|other| other.name.as_str()).collect();
+    notes.extend((!unheard.is_empty()).then(|| format!("cannot reach {}", unheard.join(", "))));
+    notes
+}
+
+fn summary(survey: &Survey) -> String {
+    let view = &survey.view;
+    let (replicas, quorum) = (view.replicas(), view.quorum(None));
+    let size = count(view.members().len() as u64, "node");
+    let shape = format!("{size}, N={replicas} R={quorum} W={quorum}");
+    if survey.is_settled() {
+        return format!("{GOOD}Settled{GOOD:#}: {shape}.");
+    }
+    let total = |of: fn(&Report) -> u64| survey.reports().map(of).sum::<u64>();
+    let (down, hints) = (survey.down(), total(|report| report.hints));
+    let moving = view.members().iter().any(|m| m.phase != Phase::Active || !m.is_whole())
+        || total(|report| report.strays + report.partitions_wanted) > 0;
+    let reasons = [
+        (!down.is_empty()).then(|| format!("{} down", names_are(&down))),
+        (hints > 0).then(|| format!("{} to deliver", count(hints, "hint"))),
+        moving.then(|| "data is moving".into()),
+    ];
+    let mut reasons: Vec<String> = reasons.into_iter().flatten().collect();
+    reasons.extend(reasons.is_empty().then(|| "the nodes do not yet agree on the members".into()));
+    format!("{BUSY}Not settled{BUSY:#}: {}. {shape}.", reasons.join("; "))
+}
+
+fn warnings(survey: &Survey) -> Vec<String> {
+    let view = &survey.view;
+    let (replicas, quorum) = (view.replicas(), view.quorum(None));
+    let serving = view.members().iter().filter(|member| member.phase.serves_reads()).count();
+    let (nodes, up) = (count(serving as u64, "node"), survey.up().count());
+    let mut warnings = Vec::new();
+    if quorum <= replicas / 2 {
+        warnings.push(format!(
+            "with {nodes}, the quorum is capped at {quorum} in place of {}, and each key has \
+             {serving} of its {replicas} copies; add nodes",
+            replicas / 2 + 1
+        ));
+    } else if serving < replicas {
+        let advice = format!("each key has {serving} of its {replicas} copies; add nodes");
+        warnings.push(format!("with {nodes}, {advice}"));
+    }
+    if up < quorum {
+        let advice = "so requests fail; start the nodes that are down";
+        warnings.push(format!("the quorum is {quorum} with only {up} up, {advice}"));
+    }
+    warnings
+}
