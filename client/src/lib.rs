@@ -3,4 +3,5 @@
 pub mod aisle;
 pub mod amount;
 pub mod entry;
+pub mod files;
 pub mod name;
