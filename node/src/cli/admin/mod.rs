@@ -34,6 +34,9 @@ pub struct AdminArgs {
     /// Any node; of several, the first that answers [default: the cluster of `cesto up`]
     #[arg(long, value_name = "ADDR", env = "CESTO_NODE", value_delimiter = ',', global = true)]
     node: Vec<Address>,
+    /// Print one JSON document
+    #[arg(long, global = true)]
+    json: bool,
     #[command(flatten)]
     cluster: ClusterArgs,
 }
@@ -98,6 +101,14 @@ pub enum Failure {
 }
 
 impl Failure {
+    /// The exit status that goes with it.
+    pub fn exit_status(&self) -> u8 {
+        match self {
+            Self::Refused(_) => 1,
+            Self::Unavailable(_) => 3,
+        }
+    }
+
     fn refused(cause: impl ToString) -> Self {
         Self::Refused(cause.to_string())
     }
@@ -114,8 +125,8 @@ impl Failure {
 }
 
 impl AdminArgs {
-    /// Does the task and prints its result, as one JSON document if `json` is set.
-    pub fn run(self, json: bool) -> Result<(), Failure> {
+    /// Does the task and prints its result.
+    pub fn run(self) -> Result<(), Failure> {
         let work = async {
             // Ending by a return, not by the signal, clears the bar and deletes a partial backup.
             let stop = server::stop_requested().map_err(Failure::refused)?;
@@ -125,7 +136,9 @@ impl AdminArgs {
             }
         };
         let printout = server::block_on(work).map_err(Failure::refused)??;
-        printout.print(json).map_err(|e| Failure::Refused(format!("cannot print the result: {e}")))
+        printout
+            .print(self.json)
+            .map_err(|e| Failure::Refused(format!("cannot print the result: {e}")))
     }
 
     async fn perform(&self) -> Result<Printout, Failure> {
