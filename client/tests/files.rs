@@ -98,6 +98,17 @@ fn a_single_column_needs_no_header() {
 }
 
 #[test]
+fn what_tools_put_around_a_list_is_not_an_item() {
+    assert_eq!(rows("```json\n[{\"name\": \"milk\"}]\n```\n"), ["milk"]);
+    assert_eq!(rows("// exported\n[{\"name\": \"milk\"}]"), ["milk"]);
+    assert_eq!(rows("sep=,\nmilk\n"), ["milk"]);
+    assert_eq!(
+        rows("item,qty\nfigs,2\nTotal,1\neggs,6\nTotal,9\n"),
+        ["2|figs", "1|Total", "6|eggs"]
+    );
+}
+
+#[test]
 fn a_table_gives_aisles_notes_and_any_unit() {
     let file = "category,name,amount,unit,note\nHerbs,thyme,2,Bund,\"fresh, if\nthere is any\"\n";
     assert_eq!(rows(file), ["2 bund|thyme|Herbs|fresh, if/there is any"]);

@@ -235,7 +235,7 @@ fn is_count(number: &Number, name: &str) -> bool {
         || word[digits..].starts_with(['/', '⁄'])
         || word.starts_with(|c| matches!(c, '¼'..='¾' | '⅐'..='⅞'));
     let describes = DESCRIBING.contains(&word.as_str())
-        || word.starts_with(['%', '°', '-', '–', '+', '/', '&', '$', '€', '£'])
+        || word.starts_with(['%', '°', '℃', '-', '–', '+', '/', '&', '$', '€', '£'])
         || word == "\"";
     !(word.is_empty() || is_vintage || number_goes_on || describes)
 }

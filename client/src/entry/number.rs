@@ -48,7 +48,7 @@ fn numeral(text: &str) -> Option<(String, &str)> {
         first.len_utf8()
     } else {
         let is_digit = |c: char| c.is_ascii_digit() || matches!(c, '０'..='９');
-        let run = text.split(|c| !is_digit(c) && !".,/⁄".contains(c)).next()?;
+        let run = text.split(|c| !is_digit(c) && !".,/⁄．／".contains(c)).next()?;
         run.trim_end_matches(|c| !is_digit(c)).len()
     };
     (end > 0).then(|| (respell(&text[..end]), &text[end..]))

@@ -42,7 +42,18 @@ pub(super) fn text(bytes: &[u8]) -> Result<String, Fault> {
     {
         return Err(fault(at, "the text is not UTF-8, UTF-16 or Windows-1252: save it as UTF-8"));
     }
-    Ok(text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}').to_owned())
+    Ok(unwrapped(text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}')))
+}
+
+/// Empties the lines around the content: a code fence, comments, and Excel's `sep=` hint.
+fn unwrapped(text: &str) -> String {
+    let is_wrapping = |line: &&str| {
+        line.trim().is_empty() || ["```", "//", "sep="].iter().any(|start| line.starts_with(start))
+    };
+    let above = text.split_inclusive('\n').take_while(is_wrapping);
+    let (lines, bytes) = above.fold((0, 0), |(lines, bytes), line| (lines + 1, bytes + line.len()));
+    let content = &text[bytes..];
+    "\n".repeat(lines) + content.trim_end().strip_suffix("\n```").unwrap_or(content)
 }
 
 /// The encoding of a file with no byte-order mark.

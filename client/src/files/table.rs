@@ -5,7 +5,7 @@ use csv::StringRecord;
 use super::document::{self, Rows};
 use super::markup::Line;
 use super::{Document, Fault, Item, unambiguous_number};
-use crate::amount::{Amount, Unit};
+use crate::amount::{Amount, Decimal, Unit};
 use crate::entry::{self, Entry};
 use crate::name::{clean, excerpt};
 
@@ -174,6 +174,7 @@ pub(super) fn read(content: &str, header: &Header) -> Result<Document, Fault> {
     let body = content.splitn(header.line + 2, '\n').nth(header.line + 1).unwrap_or_default();
     let body = format!("{body}\n{END}");
     let mut rows = Rows::default();
+    let mut sum = Decimal::ZERO;
     for row in reader(&body, header.separator).into_records() {
         let row = row.map_err(Fault::new)?;
         let line = row.position().map_or(0, |start| {
@@ -189,12 +190,22 @@ pub(super) fn read(content: &str, header: &Header) -> Result<Document, Fault> {
         let is_rule = header.separator == b'|' && row.as_slice().chars().all(|c| "-: ".contains(c));
         let is_header =
             known.len() > 1 && row.iter().map(Column::named).eq(header.columns.iter().copied());
-        if !(clean(row.as_slice()).is_empty() || is_rule || is_header) {
-            item(&row, header).and_then(|item| rows.add(item)).map_err(|fault| fault.at(line))?;
+        if clean(row.as_slice()).is_empty() || is_rule || is_header {
+            continue;
+        }
+        let item = item(&row, header).map_err(|fault| fault.at(line))?;
+        let number = item.amounts.iter().next().map_or(Decimal::ZERO, Amount::value);
+        // A spreadsheet's sum of the column. Total is a brand too, so the number must bear it out.
+        let is_total = item.name.as_str().eq_ignore_ascii_case("total")
+            && (number == sum && !sum.is_zero())
+            && header.cell(&row, Column::Checked).is_none_or(str::is_empty);
+        if !is_total {
+            sum = sum.saturating_add(number);
+            rows.add(item).map_err(|fault| fault.at(line))?;
         }
     }
     let mut above = content.lines().take(header.line).map(lone_cell);
-    let title = above.find(|line| !line.is_empty() && !line.starts_with("sep="));
+    let title = above.find(|line| !line.is_empty());
     Ok(rows.into_document(title.as_deref().map(|title| title.trim_start_matches('#'))))
 }
 
