@@ -23,8 +23,12 @@ struct Cli {
 enum Command {
     /// Run a whole cluster on this machine
     Up(up::UpArgs),
+    /// Run one storage node
+    Node(cesto_node::NodeArgs),
     /// Run one router, which takes clients' requests to the nodes
     Router(cesto_router::RouterArgs),
+    /// Look after a running cluster
+    Admin(cesto_node::AdminArgs),
     /// Get, put and delete raw keys
     Kv(kv::KvArgs),
     /// Print a shell's completion script
@@ -44,7 +48,9 @@ fn main() -> ExitCode {
 fn run(cli: Cli) -> anyhow::Result<ExitCode> {
     match cli.command {
         Command::Up(args) => args.run()?,
+        Command::Node(args) => args.run()?,
         Command::Router(args) => args.run()?,
+        Command::Admin(args) => args.run()?,
         Command::Kv(args) => args.run()?,
         Command::Completions { shell } => manual::completions(Cli::command(), shell)?,
         Command::Man { folder } => manual::pages(Cli::command(), &folder)?,
@@ -58,6 +64,9 @@ fn report(error: &anyhow::Error) -> ExitCode {
         return ExitCode::SUCCESS;
     }
     let _ = writeln!(io::stderr(), "error: {error:#}");
+    if let Some(failure) = error.downcast_ref::<cesto_node::AdminFailure>() {
+        return failure.exit_status().into();
+    }
     let call = error.chain().find_map(|cause| cause.downcast_ref::<CallError>());
     call.map_or(1, CallError::exit_status).into()
 }

@@ -14,6 +14,8 @@ const FORMATS: &[(&str, u8)] = &[
     ("wire", cesto_common::frame::WIRE_VERSION),
     ("record", cesto_node::RECORD_VERSION),
     ("node store", cesto_node::STORE_VERSION),
+    ("backup", cesto_node::BACKUP_VERSION),
+    ("discovery", cesto_common::discovery::DISCOVERY_VERSION),
 ];
 
 pub fn version() -> &'static str {
