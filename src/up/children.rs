@@ -122,8 +122,7 @@ impl Launcher {
         }
         command.args(args).env(SECRET_VARIABLE, &self.secret).env(SUPERVISED_VARIABLE, "1");
         command.stdin(Stdio::piped()).stdout(self.output.try_clone()?);
-        // In a group of its own it does not get the terminal's Ctrl-C, and if it is frozen when
-        // this process dies, the system hangs it up.
+        // A group of its own keeps it from the terminal's Ctrl-C, which would look like a death.
         command.process_group(0).kill_on_drop(true);
         Ok(command)
     }

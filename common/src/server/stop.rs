@@ -22,6 +22,9 @@ pub fn stop_requested() -> io::Result<impl Future<Output = ()> + Unpin + Send> {
     let mut interrupt = signal(SignalKind::interrupt())?;
     let (orphan, orphaned) = oneshot::channel();
     if std::env::var_os(SUPERVISED_VARIABLE).is_some() {
+        // A frozen server could not see the pipe close.
+        #[cfg(target_os = "linux")]
+        rustix::process::set_parent_process_death_signal(Some(rustix::process::Signal::CONT))?;
         std::thread::Builder::new().name("supervisor".into()).spawn(move || {
             let _ = io::copy(&mut io::stdin(), &mut io::sink());
             let _ = orphan.send(());
