@@ -46,7 +46,7 @@ fn a_router_that_is_set_up_wrongly_says_the_cause_and_the_cure() {
     ends(good().env("CESTO_CLUSTER_SECRET", "some other cluster's secret"), "does not match");
     ends(good().arg("--secret-file").arg(cluster.folder().join("none")), "secret file");
     ends(good().arg("--invite-file").arg(cluster.folder().join("none")), "invite file");
-    good().args(["--advertise", "0.0.0.0:80"]).serve().wait().fails(2, "no device can connect");
+    good().args(["--advertise", "0.0.0.0:80"]).serve().wait().fails(2, "can connect to that");
 }
 
 #[test]

@@ -59,7 +59,8 @@ impl Process {
         wait_for(&format!("`{}` prints {words:?}", self.command), || {
             let running = self.is_running();
             let output = self.stdout();
-            let line = output.split_inclusive('\n').find(|l| l.contains(words) && l.ends_with('\n'));
+            let line =
+                output.split_inclusive('\n').find(|l| l.contains(words) && l.ends_with('\n'));
             assert!(running || line.is_some(), "`{}` ended early", self.command);
             line.map(|line| line.trim_end().to_owned())
         })
@@ -80,7 +81,8 @@ impl Process {
     /// Waits for it to exit.
     #[track_caller]
     pub fn wait(&mut self) -> Run {
-        let status = wait_for(&format!("`{}` ends", self.command), || self.child.try_wait().unwrap());
+        let status =
+            wait_for(&format!("`{}` ends", self.command), || self.child.try_wait().unwrap());
         let (command, status) = (self.command.clone(), status.code());
         Run { command, status, stdout: self.stdout(), stderr: self.stderr() }
     }
@@ -130,7 +132,9 @@ impl Drop for Process {
             let output = self.stdout() + &self.stderr();
             let lines: Vec<_> = output.lines().collect();
             eprintln!("--- {}", self.command);
-            lines[lines.len().saturating_sub(60)..].iter().for_each(|line| eprintln!("{line:.400}"));
+            lines[lines.len().saturating_sub(60)..]
+                .iter()
+                .for_each(|line| eprintln!("{line:.400}"));
         }
     }
 }
