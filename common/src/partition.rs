@@ -49,6 +49,11 @@ impl PartitionSet {
         self.0[partition.index() / 128] |= 1 << (partition.index() % 128);
     }
 
+    /// Takes `partition` out.
+    pub fn remove(&mut self, partition: Partition) {
+        self.0[partition.index() / 128] &= !(1 << (partition.index() % 128));
+    }
+
     /// How many partitions there are.
     pub fn len(&self) -> usize {
         self.0.iter().map(|word| word.count_ones() as usize).sum()

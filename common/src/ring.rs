@@ -6,11 +6,18 @@ use crate::members::NodeName;
 /// Tokens for each node. More of them even out the load.
 const TOKENS: usize = 512;
 
+#[derive(Debug)]
+struct Token {
+    node: u16,
+    /// How many tokens back its node was last met, so that a walk needs no memory of its own.
+    since: u32,
+}
+
 /// Nodes' tokens in clockwise order. A node is known by its index among the names given.
 #[derive(Debug)]
 pub struct Ring {
     nodes: usize,
-    tokens: Vec<u16>,
+    tokens: Vec<Token>,
     /// For each partition, the first token at or after its start.
     starts: Vec<u32>,
 }
@@ -34,19 +41,22 @@ impl Ring {
             }
             next as u32
         });
-        Self {
-            nodes: tokens.len() / TOKENS,
-            starts: starts.collect(),
-            tokens: tokens.iter().map(|&(_, node)| node).collect(),
-        }
+        let (starts, nodes) = (starts.collect(), tokens.len() / TOKENS);
+        // The first lap finds where each node is last met before the ring closes.
+        let mut last_met = vec![0; nodes];
+        let laps = tokens.iter().chain(&tokens).zip(0u32..).map(|(&(_, node), at)| Token {
+            node,
+            since: at - std::mem::replace(&mut last_met[usize::from(node)], at),
+        });
+        let tokens = laps.collect::<Vec<_>>().split_off(tokens.len());
+        Self { nodes, tokens, starts }
     }
 
     /// Every node once, in the order met clockwise from the start of `partition`.
     pub fn preference_list(&self, partition: Partition) -> impl Iterator<Item = usize> {
         let (before, after) = self.tokens.split_at(self.starts[partition.index()] as usize);
-        let mut met = vec![false; self.nodes];
-        let is_new = move |node: &&u16| !std::mem::replace(&mut met[usize::from(**node)], true);
-        let distinct = after.iter().chain(before).filter(is_new);
-        distinct.take(self.nodes).map(|&node| node.into())
+        let walk = after.iter().chain(before).zip(0..);
+        let distinct = walk.filter(|(token, walked)| token.since > *walked);
+        distinct.take(self.nodes).map(|(token, _)| token.node.into())
     }
 }

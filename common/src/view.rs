@@ -20,6 +20,8 @@ pub struct View {
     /// Indexes into `members`; partition `p` has `owners[bounds[p]..bounds[p + 1]]`.
     owners: Vec<u16>,
     bounds: Vec<u32>,
+    /// For each of `members`, the partitions that it owns.
+    owned: Vec<PartitionSet>,
 }
 
 impl View {
@@ -42,10 +44,12 @@ impl View {
 
     fn place(table: Members, members: Vec<Member>, ring: Arc<Ring>) -> Self {
         let (mut owners, mut bounds) = (Vec::new(), vec![0]);
+        let mut owned = vec![PartitionSet::default(); members.len()];
         for partition in Partition::all() {
             let mut at_rest = 0;
             for node in ring.preference_list(partition) {
                 owners.push(node as u16);
+                owned[node].insert(partition);
                 at_rest += u8::from(members[node].phase == Phase::Active);
                 if at_rest == table.replicas() {
                     break;
@@ -53,7 +57,7 @@ impl View {
             }
             bounds.push(owners.len() as u32);
         }
-        Self { digest: table.digest(), table, members, ring, owners, bounds }
+        Self { digest: table.digest(), table, members, ring, owners, bounds, owned }
     }
 
     /// The table.
@@ -118,7 +122,8 @@ impl View {
 
     /// Every partition that `node` takes writes for.
     pub fn owned_by(&self, node: NodeId) -> PartitionSet {
-        Partition::all().filter(|&partition| self.owns(node, partition)).collect()
+        let index = self.members.binary_search_by_key(&node, Member::id);
+        index.map(|index| self.owned[index].clone()).unwrap_or_default()
     }
 
     /// The part of all copies that `node` serves. The shares of a cluster add up to 1.

@@ -134,13 +134,14 @@ impl Handoff {
 }
 
 /// The partitions that have records here and belong to others.
-pub fn strays<'a>(env: &'a Env) -> impl Iterator<Item = Partition> + 'a {
-    Partition::all().filter(|&p| env.store.tree().keys_in(p) > 0 && !env.view.owns(env.me, p))
+pub fn strays(env: &Env) -> PartitionSet {
+    env.store.tree().occupied() - &env.view.owned_by(env.me)
 }
 
-/// A hint goes to its target while that is an owner at rest. All else goes to every owner.
+/// A hint goes to its target while that is an owner at rest. All else goes to every owner
+/// that has not been declared dead.
 fn receivers<'a>(env: &Env<'a>, shelf: Shelf, partition: Partition) -> Vec<&'a Member> {
-    let owners = env.view.owners(partition);
+    let owners = env.view.owners(partition).filter(|owner| owner.phase != Phase::Evicted);
     let is_target = |m: &&Member| shelf == Shelf::HintFor(m.id()) && m.phase == Phase::Active;
     owners.clone().find(is_target).map_or_else(|| owners.collect(), |target| vec![target])
 }
@@ -172,7 +173,7 @@ impl Sweep {
             !receivers.is_empty() && receivers.iter().all(|member| env.liveness.is_up(member.id()))
         };
         let partitions: PartitionSet = match shelf {
-            Shelf::Owned => strays(env).filter(deliverable).collect(),
+            Shelf::Owned => strays(env).iter().filter(deliverable).collect(),
             Shelf::HintFor(target) => {
                 let hinted = env.store.hinted_partitions(target);
                 hinted.iter().filter(deliverable).collect()

@@ -215,10 +215,10 @@ impl Membership {
         report.table = Some(self.view.table().clone());
         report.down = members.filter(|&id| !self.liveness.is_up(id)).collect();
         report.serving = report.disk_failure.is_none() && self.is_serving(host);
-        report.partitions_wanted = self.parts.transfer.wanted() as u64;
+        report.partitions_wanted = self.parts.transfer.wanted().len() as u64;
         report.counters = self.parts.counters(host.store.restored());
         let env = env!(self, now, host);
-        report.strays = handoff::strays(env).map(|p| env.store.tree().keys_in(p)).sum();
+        report.strays = handoff::strays(env).iter().map(|p| env.store.tree().keys_in(p)).sum();
     }
 
     fn beat(&self, now: Time, host: &mut Host) -> Beat {

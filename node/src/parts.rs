@@ -59,7 +59,7 @@ impl Parts {
     /// Whether this node has what it is to hold and, if it is leaving, no hint left.
     pub fn is_caught_up(&self, env: &Env) -> bool {
         let leaving = env.view.member(env.me).is_some_and(|own| own.phase == Phase::Leaving);
-        self.transfer.wanted() == 0 && (!leaving || env.store.hint_targets().is_empty())
+        self.transfer.wanted().is_empty() && (!leaving || env.store.hint_targets().is_empty())
     }
 
     pub fn peer_returned(&mut self, peer: &Member) {
@@ -78,7 +78,7 @@ impl Parts {
             self.transfer.tick(env);
         }
         self.rounds.tick(env);
-        (!own.is_whole() && self.transfer.wanted() == 0).then(|| {
+        (!own.is_whole() && self.transfer.wanted().is_empty()).then(|| {
             let mut whole = own.clone();
             whole.tenure.health = Health::Whole;
             whole

@@ -53,8 +53,8 @@ impl Transfer {
     }
 
     /// Partitions still to fetch.
-    pub fn wanted(&self) -> usize {
-        self.wanted.len()
+    pub fn wanted(&self) -> &PartitionSet {
+        &self.wanted
     }
 
     /// Whether the live members have yet to learn of some partition that this node wants.

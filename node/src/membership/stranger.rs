@@ -43,10 +43,10 @@ pub fn meet(
     if theirs.has_absorbed(ours.cluster()) || same_place(own) && known.is_none() && !moved {
         return Meeting::GiveWay;
     }
+    // Two tables that share another member are one cluster, split by a founding in error.
+    let are_related = ours.iter().any(|member| member.id() != own.id() && same_place(member));
     match &stranger.link {
-        Some(Link::Outbound(seed))
-            if fresh_seeds.contains(seed) && !known.is_some_and(same_place) =>
-        {
+        Some(Link::Outbound(seed)) if fresh_seeds.contains(seed) && !are_related => {
             Meeting::WrongSeed(seed.clone())
         }
         _ => Meeting::Ignore,

@@ -11,7 +11,7 @@ use std::ops::RangeInclusive;
 
 use cesto_common::codec::capped;
 use cesto_common::members::NodeId;
-use cesto_common::{Digest, Key, Partition, PartitionSet};
+use cesto_common::{Digest, Key, PartitionSet};
 use serde::{Deserialize, Serialize};
 
 pub use self::rounds::Rounds;
@@ -70,9 +70,7 @@ impl Scope {
     fn partitions(&self, env: &Env, peer: NodeId) -> PartitionSet {
         match self {
             Self::Only(partitions) => partitions.clone(),
-            Self::Shared => Partition::all()
-                .filter(|&p| env.view.owns(env.me, p) && env.view.owns(peer, p))
-                .collect(),
+            Self::Shared => &env.view.owned_by(env.me) & &env.view.owned_by(peer),
         }
     }
 }

@@ -20,6 +20,7 @@ pub struct Tree {
     leaves: Vec<u128>,
     partitions: Vec<u128>,
     keys: Vec<u64>,
+    occupied: PartitionSet,
 }
 
 impl Tree {
@@ -29,6 +30,7 @@ impl Tree {
             leaves: vec![0; 1 << 16],
             partitions: vec![0; partitions],
             keys: vec![0; partitions],
+            occupied: PartitionSet::default(),
         }
     }
 
@@ -42,6 +44,10 @@ impl Tree {
         }
         let keys = self.keys[partition] + u64::from(new.is_some());
         self.keys[partition] = keys.saturating_sub(old.is_some().into());
+        match self.keys[partition] {
+            0 => self.occupied.remove(Partition::at(position)),
+            _ => self.occupied.insert(Partition::at(position)),
+        }
     }
 
     /// The hash of branch `index` of `level`, counting only partitions in `scope`.
@@ -61,6 +67,11 @@ impl Tree {
 
     pub fn leaf_is_empty(&self, position: u16) -> bool {
         self.leaves[usize::from(position)] == 0
+    }
+
+    /// The partitions that have a record.
+    pub fn occupied(&self) -> &PartitionSet {
+        &self.occupied
     }
 
     pub fn keys_in(&self, partition: Partition) -> u64 {
