@@ -62,7 +62,10 @@ fn placement_is_fixed() {
     let view = View::new(table(active(5)));
     let partition = Key::raw("milk").partition();
     let names: Vec<&str> = view.preference_list(partition).map(|m| m.name.as_str()).collect();
-    assert_eq!((partition.index(), names.join(" ")), (0, "".into()));
+    assert_eq!(
+        (partition.index(), names.join(" ")),
+        (3889, "node2 node4 node0 node3 node1".into())
+    );
 }
 
 #[test]

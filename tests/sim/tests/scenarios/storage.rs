@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use bytes::Bytes;
+use cesto_node::DataFolder;
 use cesto_node::storage::{Batch, Space, Storage};
 use cesto_sim::MemoryDisk;
 
@@ -45,4 +46,14 @@ fn conforms<S: Storage>(mut storage: S, reopen: impl Fn(S) -> S) {
 #[test]
 fn the_simulated_disk_conforms() {
     conforms(MemoryDisk::default(), |disk| disk.clone());
+}
+
+#[test]
+fn the_real_disk_conforms() {
+    let folder = tempfile::tempdir().unwrap();
+    let open = || DataFolder::open(folder.path()).unwrap();
+    conforms(open(), |disk| {
+        drop(disk);
+        open()
+    });
 }
