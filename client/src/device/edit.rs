@@ -1,0 +1,110 @@
+//! Edits: one transaction holds the list, its undo history and the note that the edit was made.
+
+use super::catalog::{Catalog, ListRef};
+use super::record::{Record, Shelf};
+use super::{Device, suggestions};
+use crate::list::{Fact, MadeNeeds, Steps};
+use crate::store::Transaction;
+use crate::{Change, Edit, Edited, NeedId, OperationId, Result, Seen, Target, limits};
+
+/// The list that a first add makes.
+const FIRST_LIST: &str = "shopping";
+
+impl Device {
+    /// Applies an edit on this device. Adding or importing to the current list when there is none
+    /// makes one called `shopping`.
+    pub fn edit(&self, list: impl Into<ListRef>, edit: &Edit) -> Result<Edited> {
+        self.store.transact(|store| self.edit_in(store, &list.into(), None, edit))
+    }
+
+    /// Applies an edit unless `operation` was applied to this list before, however long ago.
+    pub fn edit_once(
+        &self,
+        list: impl Into<ListRef>,
+        operation: OperationId,
+        edit: &Edit,
+    ) -> Result<Edited> {
+        self.store.transact(|store| self.edit_in(store, &list.into(), Some(operation), edit))
+    }
+
+    fn edit_in(
+        &self,
+        store: &mut Transaction,
+        list: &ListRef,
+        operation: Option<OperationId>,
+        edit: &Edit,
+    ) -> Result<Edited> {
+        let starts = matches!(edit, Edit::Add(_) | Edit::Import(_)) && *list == ListRef::Current;
+        let mut record = match starts && Catalog::load(store)?.ids().is_empty() {
+            true => self.create_in(store, FIRST_LIST)?,
+            false => Record::load(store, list)?,
+        };
+        let receipt = operation.map(|operation| record.key(Shelf::Operation(operation)));
+        if let Some(key) = &receipt
+            && store.get::<Vec<NeedId>>(key)?.is_some()
+        {
+            return Ok(Edited { changes: Vec::new(), repeated: true, list: self.show(&record) });
+        }
+        record.refuse_unless_writable()?;
+        let (changes, made) = match edit {
+            Edit::Undo if !record.history.is_empty() => (undo(store, &mut record)?, Vec::new()),
+            edit => apply(store, &mut record, edit)?,
+        };
+        if let Some(key) = &receipt {
+            store.put(key, &made)?;
+        }
+        record.save(store)?;
+        Ok(Edited { changes, repeated: false, list: self.show(&record) })
+    }
+}
+
+/// Returns what changed, and the needs that were made.
+fn apply(
+    store: &mut Transaction,
+    record: &mut Record,
+    edit: &Edit,
+) -> Result<(Vec<Change>, Vec<NeedId>)> {
+    let mut made = MadeNeeds::new();
+    for &operation in seen_in(edit).flat_map(|seen| &seen.operations) {
+        let needs = store.get(&record.key(Shelf::Operation(operation)))?;
+        made.extend(needs.map(|needs| (operation, needs)));
+    }
+    let steps = record.replica.edit(edit, &made)?;
+    let changes = steps.changes();
+    if steps.took_effect() {
+        store.put(&record.key(Shelf::Undo(record.history.end)), &steps)?;
+        record.history.end += 1;
+        if record.history.end - record.history.start > limits::UNDO_DEPTH as u64 {
+            store.delete(&record.key(Shelf::Undo(record.history.start)));
+            record.history.start += 1;
+        }
+        suggestions::learn(store, record, &changes)?;
+    }
+    let needs = steps.added().filter_map(|f| if let Fact::Need(n) = f { Some(n.id) } else { None });
+    Ok((changes, needs.collect()))
+}
+
+fn undo(store: &mut Transaction, record: &mut Record) -> Result<Vec<Change>> {
+    record.history.end -= 1;
+    let key = record.key(Shelf::Undo(record.history.end));
+    let mut steps: Steps = store.get(&key)?.unwrap_or_default();
+    store.delete(&key);
+    record.replica.undo(&mut steps);
+    Ok(steps.changes())
+}
+
+fn seen_in(edit: &Edit) -> impl Iterator<Item = &Seen> {
+    let (targets, cleared): (&[Target], &[Seen]) = match edit {
+        Edit::Check(targets) | Edit::Uncheck(targets) | Edit::Remove(targets) => (targets, &[]),
+        Edit::Buy(target, _)
+        | Edit::Set(target, _)
+        | Edit::Rename(target, _)
+        | Edit::Aisle(target, _)
+        | Edit::RemoveNote(target, _)
+        | Edit::Note { item: target, .. } => (std::slice::from_ref(target), &[]),
+        Edit::Clear(seen) => (&[], seen.as_deref().unwrap_or_default()),
+        Edit::Add(_) | Edit::Import(_) | Edit::OrderAisles(_) | Edit::Undo => (&[], &[]),
+    };
+    let seen = targets.iter().filter_map(|t| if let Target::Seen(s) = t { Some(s) } else { None });
+    seen.chain(cleared)
+}

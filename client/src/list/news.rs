@@ -1,0 +1,52 @@
+//! What a sync brought, told by comparing a list before and after.
+
+use std::collections::{BTreeMap, HashMap, HashSet};
+
+use super::show::Shown;
+use crate::{Action, Change, Item};
+
+pub fn news(before: &Shown, after: &Shown) -> Vec<Change> {
+    let mut old: BTreeMap<_, _> = before.items.iter().map(|item| (item.name.key(), item)).collect();
+    let same_name: Vec<_> = after.items.iter().map(|item| old.remove(&item.name.key())).collect();
+    let moved: HashMap<_, _> = old
+        .iter()
+        .flat_map(|(key, item)| item.needs.iter().map(|need| (need, key.clone())))
+        .collect();
+    let mut changes = Vec::new();
+    for (item, same_name) in after.items.iter().zip(same_name) {
+        let renamed: Vec<_> =
+            item.needs.iter().filter_map(|need| old.remove(moved.get(need)?)).collect();
+        let rename = |was: &&Item| Change::new(Action::Renamed, &item.name).detail(&was.name);
+        changes.extend(renamed.iter().map(rename));
+        changes.extend(compare(same_name.or(renamed.first().copied()), item));
+    }
+    changes.extend(old.into_values().map(|item| {
+        let action = if item.checked { Action::Cleared } else { Action::Removed };
+        Change::new(action, &item.name).amounts(item.amounts.clone())
+    }));
+    let order = &after.aisles[..after.chosen_aisles];
+    if order != &before.aisles[..before.chosen_aisles] {
+        changes.push(Change::of_list(Action::OrderedAisles).detail(order.join(", ")));
+    }
+    changes
+}
+
+fn compare(old: Option<&Item>, new: &Item) -> Vec<Change> {
+    let change = |action| Change::new(action, &new.name);
+    let mut changes = Vec::new();
+    let action = match old {
+        _ if new.checked => old.is_none_or(|old| !old.checked).then_some(Action::Checked),
+        None => Some(Action::Added),
+        Some(old) if old.checked && old.needs == new.needs => Some(Action::Unchecked),
+        Some(old) if old.checked => Some(Action::Added),
+        Some(old) => (old.amounts != new.amounts).then_some(Action::Set),
+    };
+    changes.extend(action.map(|action| change(action).amounts(new.amounts.clone())));
+    if old.is_some_and(|old| new.aisle_is_chosen && old.aisle != new.aisle) {
+        changes.push(Change { detail: new.aisle.clone(), ..change(Action::Aisle) });
+    }
+    let known: HashSet<_> = old.iter().flat_map(|old| &old.notes).map(|note| &note.id).collect();
+    let notes = new.notes.iter().filter(|note| !known.contains(&note.id));
+    changes.extend(notes.map(|note| change(Action::Noted).detail(&note.text)));
+    changes
+}
