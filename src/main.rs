@@ -8,19 +8,25 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+use cesto_client::cli as shopper;
 use cesto_common::remote::CallError;
-use clap::{CommandFactory, Parser, Subcommand};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
 /// Shared shopping lists that work offline
 #[derive(Parser)]
-#[command(name = "cesto", version = manual::version(), after_long_help = manual::EXIT_STATUSES)]
+#[command(name = "cesto", version = manual::version(), after_help = shopper::EXAMPLES)]
+#[command(after_long_help = format!("{}\n\n{}", shopper::EXAMPLES, manual::EXIT_STATUSES))]
 struct Cli {
     #[command(subcommand)]
-    command: Command,
+    command: Option<Command>,
+    #[command(flatten)]
+    shopper: shopper::Options,
 }
 
 #[derive(Subcommand)]
 enum Command {
+    #[command(flatten)]
+    Shopper(shopper::Command),
     /// Run a whole cluster on this machine
     Up(up::UpArgs),
     /// Run one storage node
@@ -42,18 +48,36 @@ enum Command {
 }
 
 fn main() -> ExitCode {
-    run(Cli::parse()).unwrap_or_else(|error| report(&error))
+    let cli = Cli::from_arg_matches(&command().get_matches()).unwrap_or_else(|error| error.exit());
+    run(cli).unwrap_or_else(|error| report(&error))
+}
+
+/// The whole command tree. The shoppers' flags are global, but stay out of other commands' help.
+fn command() -> clap::Command {
+    let command = Cli::command();
+    let flags: Vec<_> = command.get_arguments().cloned().collect();
+    command.mut_subcommands(|command| {
+        if shopper::Command::has_subcommand(command.get_name()) {
+            return command;
+        }
+        let is_own =
+            |flag: &&clap::Arg| command.get_arguments().any(|a| a.get_id() == flag.get_id());
+        let hidden = flags.iter().filter(|flag| !is_own(flag)).map(|flag| flag.clone().hide(true));
+        let hidden: Vec<_> = hidden.collect();
+        command.args(hidden)
+    })
 }
 
 fn run(cli: Cli) -> anyhow::Result<ExitCode> {
-    match cli.command {
+    match cli.command.unwrap_or(Command::Shopper(shopper::Command::Show)) {
+        Command::Shopper(command) => return Ok(shopper::run(cli.shopper, command)),
         Command::Up(args) => args.run()?,
         Command::Node(args) => args.run()?,
         Command::Router(args) => args.run()?,
         Command::Admin(args) => args.run()?,
         Command::Kv(args) => args.run()?,
-        Command::Completions { shell } => manual::completions(Cli::command(), shell)?,
-        Command::Man { folder } => manual::pages(Cli::command(), &folder)?,
+        Command::Completions { shell } => manual::completions(command(), shell)?,
+        Command::Man { folder } => manual::pages(command(), &folder)?,
     }
     Ok(ExitCode::SUCCESS)
 }
@@ -77,6 +101,6 @@ mod tests {
 
     #[test]
     fn no_two_flags_or_commands_clash() {
-        Cli::command().debug_assert();
+        command().debug_assert();
     }
 }

@@ -17,6 +17,7 @@
 
 pub mod aisle;
 pub mod amount;
+pub mod cli;
 pub mod entry;
 pub mod files;
 pub mod limits;

@@ -20,7 +20,7 @@ const FOREIGN: &[(&[u8], &str)] = &[
     (b"\0\0\xfe\xff", "in UTF-32"),
 ];
 
-pub(super) fn text(bytes: &[u8]) -> Result<String, Fault> {
+pub fn text(bytes: &[u8]) -> Result<String, Fault> {
     let starts =
         |magic: &[u8]| bytes.get(..magic.len()).is_some_and(|b| b.eq_ignore_ascii_case(magic));
     if let Some((_, kind)) = FOREIGN.iter().find(|(magic, _)| starts(magic)) {

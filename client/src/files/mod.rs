@@ -13,6 +13,7 @@ mod text;
 use std::fmt;
 
 use crate::amount::Amount;
+pub(crate) use decode::text as decode;
 pub use document::{Document, Item, Note};
 
 /// Bytes in a file to import.
