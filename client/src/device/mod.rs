@@ -11,6 +11,8 @@ mod record;
 mod share;
 mod suggestions;
 mod sync;
+#[cfg(test)]
+mod tests;
 mod watch;
 
 use std::fmt;
@@ -50,7 +52,8 @@ impl Device {
 
     /// Syncs through `routers`, unless empty, in place of each list's own.
     ///
-    /// A list that has no routers of its own takes these, and so does the home, for later lists.
+    /// A list that has never been synced keeps these as its own. The home keeps the first ones
+    /// that it meets, for later lists.
     #[must_use]
     pub fn with_routers(self, routers: Vec<Address>) -> Self {
         Self { routers, ..self }

@@ -122,6 +122,17 @@ impl Record {
         Ok(())
     }
 
+    /// Ties the list to `routers`, which have answered, unless it has been synced before. Routers
+    /// that it was given until then may have been mistyped.
+    pub fn keep_routers(&mut self, store: &mut Transaction, routers: &[Address]) -> Result<()> {
+        let untried = self.replica.cluster_clock().is_empty()
+            && !routers.iter().any(|router| self.ticket.routers.contains(router));
+        if untried && std::mem::take(&mut self.ticket.routers) == self.place.home_routers {
+            self.place.home_routers.clear();
+        }
+        self.adopt_routers(store, routers)
+    }
+
     pub fn refuse_if_closed(&self) -> Result<()> {
         self.closed.map_or(Ok(()), |closure| Err(closed(&self.place.name, closure)))
     }

@@ -165,6 +165,7 @@ impl Device {
         }
         let Siblings { lists, closed, warnings } = Siblings::open(ticket, found);
         let mut news = Vec::new();
+        record.keep_routers(store, &self.routers_of(&record))?;
         record.closed = record.closed.or(closed);
         if record.closed.is_none() {
             if !record.fetched && !lists.is_empty() {
@@ -174,7 +175,6 @@ impl Device {
             suggestions::learn(store, &record, &news)?;
         }
         record.seen = (warnings.is_empty() && record.fetched).then_some(found.digest);
-        record.adopt_routers(store, &self.routers)?;
         record.save(store)?;
 
         let untidy = record.fetched && (found.values.len() >= UNTIDY || !warnings.is_empty());

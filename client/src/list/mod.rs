@@ -12,6 +12,8 @@ mod news;
 mod replica;
 mod show;
 mod tally;
+#[cfg(test)]
+pub mod tests;
 mod thread;
 mod undo;
 
