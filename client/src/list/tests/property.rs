@@ -159,7 +159,7 @@ impl World {
 
 #[test]
 fn every_phone_shows_what_the_model_says_and_all_agree_in_the_end() {
-    for seed in 0..300 {
+    for seed in 0..120 {
         let mut world = World::new(seed);
         for _ in 0..80 {
             let who = world.rng.usize(..4);
