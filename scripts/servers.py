@@ -1,0 +1,129 @@
+"""Starts real servers for the scripts that need root, and stops them again."""
+
+import json
+import os
+import secrets
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+DEADLINE = 60.0
+DEBUG_BINARY = Path(__file__).resolve().parent.parent / "target/debug/cesto"
+
+
+class Failed(Exception):
+    """A check did not hold."""
+
+
+def check(holds: object, otherwise: str) -> None:
+    if not holds:
+        raise Failed(otherwise)
+
+
+def eventually(what: str, condition: Callable[[], object]) -> None:
+    deadline = time.monotonic() + DEADLINE
+    while not condition():
+        check(time.monotonic() < deadline, f"gave up waiting until {what}")
+        time.sleep(0.05)
+
+
+def system(*command: str | Path) -> None:
+    subprocess.run(command, check=True, timeout=DEADLINE)
+
+
+def need_root() -> None:
+    if os.geteuid() != 0:
+        sys.exit(f"error: {sys.argv[0]} needs root, for its mounts and namespaces; use sudo")
+
+
+class Cluster(ExitStack):
+    """A secret, a temporary folder and the servers that share them. Leaving it removes all."""
+
+    def __init__(self, binary: Path) -> None:
+        super().__init__()
+        self.binary = binary
+        self.folder = Path(self.enter_context(tempfile.TemporaryDirectory()))
+        self.secret = secrets.token_hex(16)
+        self.env = {"PATH": os.environ["PATH"], "HOME": str(self.folder)}
+        self.env["CESTO_CLUSTER_SECRET"] = self.secret
+        self.nodes: list[Server] = []
+
+    def run(
+        self, *args: str, stdin: bytes = b"", within: Sequence[str] = ()
+    ) -> subprocess.CompletedProcess[bytes]:
+        command = [*within, str(self.binary), *args]
+        return subprocess.run(
+            command, input=stdin, env=self.env, capture_output=True, timeout=DEADLINE
+        )
+
+    def json(self, *args: str, within: Sequence[str] = ()) -> Any:
+        """The command's JSON, or None if it fails."""
+        done = self.run(*args, "--json", within=within)
+        return json.loads(done.stdout) if done.returncode == 0 else None
+
+    def node(self, name: str, listen: str, *flags: str, within: Sequence[str] = ()) -> "Server":
+        args = ["node", "--name", name, "--data", str(self.folder / name), *flags]
+        self.nodes.append(Server(self, name, args, listen, within))
+        return self.nodes[-1]
+
+    def router(self, listen: str, *flags: str, within: Sequence[str] = ()) -> "Server":
+        return Server(self, "router", ["router", *flags], listen, within)
+
+    def settle(self) -> None:
+        """Waits until each node knows of exactly this cluster's nodes, and all is at rest."""
+        names = sorted(node.name for node in self.nodes)
+
+        def settled(node: Server) -> bool:
+            status = self.json("admin", "status", "--node", node.address, within=node.within)
+            return bool(status and status["settled"]) and names == [
+                member["name"] for member in status["nodes"]
+            ]
+
+        eventually(f"{', '.join(names)} are settled", lambda: all(map(settled, self.nodes)))
+
+
+class Server:
+    """A node or a router. It keeps the port that it first got."""
+
+    def __init__(
+        self, cluster: Cluster, name: str, args: list[str], listen: str, within: Sequence[str]
+    ) -> None:
+        self.name, self.address, self.within = name, listen, within
+        self._cluster, self._args = cluster, args
+        self._log = cluster.folder / f"{name}.log"
+        self.start()
+        cluster.push(self._end)
+
+    def start(self) -> None:
+        """Starts it, and waits until it listens."""
+        command = [*self.within, str(self._cluster.binary), *self._args, "--listen", self.address]
+        # With this variable it stops when its input ends, so it cannot outlive the script.
+        env = self._cluster.env | {"CESTO_SUPERVISED": "1"}
+        pipe = subprocess.PIPE
+        with self._log.open("ab") as log:
+            self.process = subprocess.Popen(command, env=env, stdin=pipe, stdout=pipe, stderr=log)
+        line = self.line()
+        check("listening on" in line, f"{self.name} did not start:\n{self.log()}")
+        self.address = line.split()[-1]
+
+    def line(self) -> str:
+        """The next line of its standard output."""
+        assert self.process.stdout
+        return self.process.stdout.readline().decode()
+
+    def kill(self) -> None:
+        with self.process:
+            self.process.kill()
+
+    def log(self) -> str:
+        return self._log.read_text(errors="replace")
+
+    def _end(self, failure: type[BaseException] | None, *_: object) -> None:
+        self.kill()
+        if failure:
+            print(f"--- {self.name}", *self.log().splitlines()[-20:], sep="\n", file=sys.stderr)
