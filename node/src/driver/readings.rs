@@ -1,4 +1,4 @@
-//! A node's metrics and readiness. `docs/operations.md` lists them for people.
+//! A node's metrics and readiness. `docs/monitoring.md` lists them for people.
 
 use cesto_common::monitor::Readings;
 

@@ -86,15 +86,15 @@ async fn watch(
     loop {
         let survey = Survey::take(console).await?;
         let phase = survey.view.member(name.id()).map(|member| member.phase);
-        let wanted: u64 = survey.reports().map(|report| report.partitions_wanted).sum();
-        let all_know = survey.reports().filter_map(|r| r.table.as_ref()?.get(name.id()));
+        let wanted: u64 = survey.reports.values().map(|report| report.partitions_wanted).sum();
+        let all_know = survey.reports.values().filter_map(|r| r.table.as_ref()?.get(name.id()));
         if wanted == 0 && { all_know }.all(|member| member.phase == Phase::Gone) {
             return Ok(survey);
         }
         bar.set_length(bar.length().unwrap_or(1).max(wanted));
         bar.set_position(bar.length().unwrap_or(1) - wanted);
         bar.set_message(format!("{} to go", count(wanted, "partition")));
-        let keys: u64 = survey.reports().map(|report| report.keys).sum();
+        let keys: u64 = survey.reports.values().map(|report| report.keys).sum();
         if last.replace((phase, wanted, keys)) != last {
             moved_at = Instant::now();
         }

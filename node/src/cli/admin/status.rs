@@ -12,20 +12,23 @@ use crate::admin::Report;
 
 pub async fn status(console: &mut Console) -> Result<Printout, Failure> {
     let survey = Survey::take(console).await?;
+    warnings(&survey).iter().for_each(warn);
+    Ok(describe(&survey))
+}
+
+fn describe(survey: &Survey) -> Printout {
     let mut members: Vec<&Member> = survey.view.members().iter().collect();
     members.sort_by_key(|member| member.name.as_str());
-    let warnings = warnings(&survey);
-    warnings.iter().for_each(warn);
     let json = json!({
         "settled": survey.is_settled(),
         "replicas": survey.view.replicas(),
         "quorum": survey.view.quorum(None),
-        "warnings": warnings,
-        "nodes": members.iter().map(|member| node_json(&survey, member)).collect::<Vec<_>>(),
+        "warnings": warnings(survey),
+        "nodes": members.iter().map(|member| node_json(survey, member)).collect::<Vec<_>>(),
     });
-    let rows: Vec<_> = members.iter().map(|member| row(&survey, member)).collect();
+    let rows: Vec<_> = members.iter().map(|member| row(survey, member)).collect();
     let headings = ["NODE", "ADDRESS", "STATE", "UP", ">SHARE", ">KEYS", ">HINTS", "NOTE"];
-    Ok(Printout { json, text: format!("{}\n\n{}", table(headings, &rows), summary(&survey)) })
+    Printout { json, text: format!("{}\n\n{}", table(headings, &rows), summary(survey)) }
 }
 
 fn node_json(survey: &Survey, member: &Member) -> serde_json::Value {
@@ -96,7 +99,7 @@ fn summary(survey: &Survey) -> String {
     if survey.is_settled() {
         return format!("{GOOD}Settled{GOOD:#}: {shape}.");
     }
-    let total = |of: fn(&Report) -> u64| survey.reports().map(of).sum::<u64>();
+    let total = |of: fn(&Report) -> u64| survey.reports.values().map(of).sum::<u64>();
     let (down, hints) = (survey.down(), total(|report| report.hints));
     let moving = view.members().iter().any(|m| m.phase != Phase::Active || !m.is_whole())
         || total(|report| report.strays + report.partitions_wanted) > 0;
@@ -131,4 +134,48 @@ fn warnings(survey: &Survey) -> Vec<String> {
         warnings.push(format!("the quorum is {quorum} with only {up} up, {advice}"));
     }
     warnings
+}
+
+#[cfg(test)]
+mod tests {
+    use cesto_common::members::{ClusterId, DiskId, Members, Tenure};
+    use cesto_common::view::View;
+
+    use super::*;
+
+    #[test]
+    fn a_replica_that_is_left_out_of_reads_is_shown_and_unsettles_the_cluster() {
+        let mut table = Members::new(ClusterId(1), 3);
+        for (name, health) in [("a", Health::Whole), ("b", Health::Rebuilding)] {
+            let address = format!("{name}:1").parse().unwrap();
+            let tenure = Tenure { version: 0, disk: DiskId(0), address, health };
+            let name = name.parse().unwrap();
+            table.update(Member { name, life: 0, phase: Phase::Active, tenure });
+        }
+        let report = |member: &Member| Report {
+            name: member.name.clone(),
+            table: Some(table.clone()),
+            down: Vec::new(),
+            serving: true,
+            keys: 1200,
+            hints: 0,
+            strays: 0,
+            partitions_wanted: 0,
+            damaged: if member.is_whole() { 0 } else { 1 },
+            disk_failure: None,
+            counters: Default::default(),
+        };
+        let reports = table.iter().map(|member| (member.id(), report(member))).collect();
+        let entry = table.iter().next().unwrap().id();
+        let Printout { json, text } = describe(&Survey { view: View::new(table), entry, reports });
+        assert_eq!(json["nodes"][1]["health"], "rebuilding");
+        assert_eq!(
+            anstream::adapter::strip_str(&text).to_string(),
+            "NODE  ADDRESS  STATE   UP  SHARE   KEYS  HINTS  NOTE\n\
+             a     a:1      active  up  50.0%  1,200      0\n\
+             b     b:1      active  up  50.0%  1,200      0  \
+             left out of reads for wrong answers, rebuilding; 1 record damaged\n\n\
+             Not settled: data is moving. 2 nodes, N=3 R=2 W=2."
+        );
+    }
 }

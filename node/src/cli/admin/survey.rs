@@ -6,9 +6,10 @@ use std::time::Duration;
 use cesto_common::members::{Member, Members, NodeId, Phase};
 use cesto_common::view::View;
 use cesto_common::{CvRDT, Partition};
+use tokio::time::{Instant, sleep};
 
-use super::Failure;
 use super::console::{BRIEF, Console, Order};
+use super::{Failure, POLL};
 use crate::admin::{Answer, Command, Report};
 
 /// For a member that is known to be down, and so would only hold the others up.
@@ -19,7 +20,8 @@ pub struct Survey {
     pub view: View,
     /// The node that the console is connected to.
     pub entry: NodeId,
-    reports: BTreeMap<NodeId, Report>,
+    /// Of the members that answered.
+    pub reports: BTreeMap<NodeId, Report>,
 }
 
 impl Survey {
@@ -48,10 +50,6 @@ impl Survey {
     /// The report of a member that answered.
     pub fn report(&self, member: &Member) -> Option<&Report> {
         self.reports.get(&member.id())
-    }
-
-    pub fn reports(&self) -> impl Iterator<Item = &Report> {
-        self.reports.values()
     }
 
     /// Whether a member answers, and has a disk that works.
@@ -95,14 +93,19 @@ impl Survey {
 
 /// The report and the table of the node that the console is connected to.
 pub async fn entry_report(console: &mut Console) -> Result<(Report, Members), Failure> {
-    let Answer::Report(report) = console.run(None, Command::Report, BRIEF).await? else {
-        return Err(Failure::unexpected());
-    };
-    match report.table.clone() {
-        Some(table) => Ok((*report, table)),
-        None => Err(Failure::Unavailable(format!(
-            "the node at {} has not joined a cluster yet; check that its seeds are running",
-            console.entry()
-        ))),
+    // A node that was started a moment ago is worth waiting for.
+    let deadline = Instant::now() + BRIEF;
+    while Instant::now() < deadline {
+        let Answer::Report(report) = console.run(None, Command::Report, BRIEF).await? else {
+            return Err(Failure::unexpected());
+        };
+        if let Some(table) = report.table.clone() {
+            return Ok((*report, table));
+        }
+        sleep(POLL).await;
     }
+    Err(Failure::Unavailable(format!(
+        "the node at {} has not joined a cluster yet; check that its seeds are running",
+        console.entry()
+    )))
 }
