@@ -21,6 +21,8 @@ mod inbox;
 mod links;
 mod listener;
 mod socket;
+#[cfg(test)]
+mod tests;
 mod zmtp;
 
 use std::io;

@@ -131,3 +131,55 @@ fn pong(command: &[u8]) -> Option<Vec<u8>> {
     let context = &after_time_to_live[..after_time_to_live.len().min(PING_CONTEXT_BYTES)];
     Some([&[COMMAND, 5 + context.len() as u8][..], b"\x04PONG", context].concat())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// What passes of `stream` when it arrives in pieces of `size`, and how many PONGs are due.
+    fn filter(stream: &[u8], size: usize) -> io::Result<(Vec<u8>, usize)> {
+        let (mut scanner, mut buffer) = (Scanner::new(300), Vec::new());
+        let (mut passed, mut pongs) = (Vec::new(), 0);
+        for piece in stream.chunks(size) {
+            buffer.extend(piece);
+            loop {
+                match scanner.step(&buffer)? {
+                    Step::Pass(count) => passed.extend(buffer.drain(..count)),
+                    Step::Command(count, pong) => {
+                        buffer.drain(..count);
+                        pongs += usize::from(pong.is_some());
+                    }
+                    Step::Wait => break,
+                }
+            }
+        }
+        Ok((passed, pongs))
+    }
+
+    fn sample() -> [Vec<u8>; 3] {
+        let opening = [&[SIGNATURE; GREETING][..], b"\x04\x06\x05READY\x01\0"].concat();
+        let payload = [&b"\x02\0\0\0\0\0\0\x01\x2c"[..], &[COMMAND; 300], b"\0\0"].concat();
+        [opening, b"\x04\x07\x04PING\0\0".to_vec(), payload]
+    }
+
+    #[test]
+    fn however_a_stream_is_cut_up_all_but_its_ping_passes() {
+        let [opening, ping, payload] = sample();
+        let stream = [&opening[..], &ping, &payload].concat();
+        for size in 1..=stream.len() {
+            assert_eq!(filter(&stream, size).unwrap(), ([&opening[..], &payload].concat(), 1));
+        }
+    }
+
+    #[test]
+    fn the_verdict_on_a_damaged_stream_does_not_depend_on_how_it_is_cut_up() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for _ in 0..2000 {
+            let mut stream = sample().concat();
+            for _ in 0..2 {
+                stream[rng.usize(GREETING..GREETING + 30)] = rng.u8(..) >> rng.u8(..8);
+            }
+            assert_eq!(filter(&stream, rng.usize(1..20)).ok(), filter(&stream, stream.len()).ok());
+        }
+    }
+}
