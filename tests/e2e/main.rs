@@ -3,6 +3,10 @@
 
 pub mod harness;
 
+mod access;
 mod command_line;
 mod durability;
+mod network_input;
+mod operations;
+mod shoppers;
 mod up;

@@ -1,0 +1,152 @@
+//! Real servers under connections that misbehave, and under far too much load.
+#![cfg(target_os = "linux")]
+
+use std::io::{Read, Write};
+use std::net::TcpStream;
+use std::time::Duration;
+
+use cesto_common::frame::{self, Channel, Frame};
+use cesto_common::machine::Link;
+use cesto_common::request::{Code, Get, Op, Put, Request, Response};
+use cesto_common::transport::Endpoint;
+use cesto_common::{ClusterSecret, Key, server};
+use tokio::time::timeout;
+
+use crate::harness::{Cluster, DEADLINE, SECRET, Server, block_on, eventually};
+
+const MIB: usize = 1 << 20;
+
+fn handshake() -> Vec<u8> {
+    let mut bytes = b"\xff\0\0\0\0\0\0\0\0\x7f\x03\x01NULL".to_vec();
+    bytes.resize(64, 0);
+    bytes.extend(b"\x04\x1c\x05READY\x0bSocket-Type\0\0\0\x06DEALER");
+    bytes
+}
+
+fn connect(server: &Server) -> TcpStream {
+    let stream = TcpStream::connect(&server.address).unwrap();
+    stream.set_read_timeout(Some(DEADLINE)).unwrap();
+    stream
+}
+
+#[track_caller]
+fn assert_closed(mut stream: TcpStream) {
+    if let Err(error) = stream.read_to_end(&mut Vec::new()) {
+        assert_eq!(error.kind(), std::io::ErrorKind::ConnectionReset);
+    }
+}
+
+#[track_caller]
+fn assert_serves(cluster: &Cluster) {
+    let (_, context) = cluster.get("sign of life");
+    cluster.kv(&["put", "sign of life", "yes", "--context", &context]).ok();
+}
+
+#[test]
+fn bytes_that_are_no_message_close_their_connection_and_cost_no_memory() {
+    let cluster = Cluster::start(1);
+    let mut rng = fastrand::Rng::with_seed(1);
+    let inputs = [
+        [handshake(), vec![2], (1u64 << 50).to_be_bytes().into()].concat(),
+        [handshake(), b"\x01\x01x".repeat(MIB)].concat(),
+        std::iter::repeat_with(|| rng.u8(..)).take(MIB).collect(),
+        b"GET / HTTP/1.1\r\nHost: cesto\r\n\r\n".to_vec(),
+    ];
+    for server in [&cluster.routers[0], &cluster.nodes[0]] {
+        let before = server.memory("VmHWM");
+        for input in inputs.iter().cycle().take(100) {
+            let mut stream = connect(server);
+            let _ = stream.write_all(input);
+            assert_closed(stream);
+        }
+        assert!(server.memory("VmHWM") < before + 4 * MIB);
+    }
+    assert_serves(&cluster);
+}
+
+#[test]
+fn a_thousand_silent_connections_time_out_while_others_are_served() {
+    server::raise_descriptor_limit();
+    let cluster = Cluster::start(1);
+    let mut silent: Vec<_> = (0..1000).map(|_| connect(&cluster.routers[0])).collect();
+    silent.iter_mut().step_by(2).for_each(|stream| stream.write_all(&[0xff]).unwrap());
+    assert_serves(&cluster);
+    silent.into_iter().for_each(assert_closed);
+}
+
+/// `.ci/run` sets `CONNECTIONS` to 100,000.
+#[test]
+fn memory_and_descriptors_level_off_over_many_connections() {
+    let count = std::env::var("CONNECTIONS").map_or(2000, |text| text.parse().unwrap());
+    let cluster = Cluster::start(1);
+    let router = &cluster.routers[0];
+    let request = frame::seal(Channel::Request, None, &[request(1, "", Op::Addresses)]);
+    let visit = [&handshake()[..], &[0, request.len() as u8], &request].concat();
+    let visit = |_| {
+        let mut stream = connect(router);
+        stream.write_all(&visit).unwrap();
+        // The greeting, the READY command and the start of the response.
+        stream.read_exact(&mut [0; 64 + 30 + 2]).unwrap();
+        // A reset, so that this machine does not run out of ports.
+        rustix::net::sockopt::set_socket_linger(&stream, Some(Duration::ZERO)).unwrap();
+    };
+    (0..500).for_each(visit);
+    let (memory, descriptors) = (router.memory("VmRSS"), router.descriptors());
+    (0..count).for_each(visit);
+    eventually("the descriptors are closed", || router.descriptors() <= descriptors);
+    let grown = router.memory("VmRSS").saturating_sub(memory);
+    assert!(grown < 2 * MIB, "{grown} bytes more after {count} connections");
+}
+
+fn request(id: u64, key: &str, op: Op) -> Request {
+    Request { id, key: Key::raw(key), op }
+}
+
+/// Sends all of `requests` at once, and gives the refusal of each, if any.
+fn flood(router: &Server, requests: &[Request]) -> Vec<Option<Code>> {
+    let secret = ClusterSecret::new(SECRET).unwrap();
+    block_on(async {
+        let mut endpoint = Endpoint::unbound();
+        for frame in frame::seal_all(Channel::Request, Some(&secret), requests) {
+            endpoint.send(Link::Outbound(router.address.parse().unwrap()), frame);
+        }
+        let mut codes = Vec::new();
+        while codes.len() < requests.len() {
+            let Ok((_, frame)) = timeout(DEADLINE, endpoint.recv()).await else {
+                panic!("only {} of {} requests were answered", codes.len(), requests.len());
+            };
+            let responses: Vec<Response> = Frame::open(&frame, None).unwrap().messages().unwrap();
+            codes.extend(responses.into_iter().map(|r| r.outcome.err().map(|e| e.code)));
+        }
+        codes
+    })
+}
+
+#[track_caller]
+fn assert_survives(cluster: &Cluster, requests: &[Request], memory: usize) {
+    let codes = flood(&cluster.routers[0], requests);
+    let count = |code| codes.iter().filter(|&&c| c == code).count();
+    let (busy, late) = (count(Some(Code::Busy)), count(Some(Code::Unavailable)));
+    let peaks: Vec<_> =
+        cluster.nodes.iter().chain(&cluster.routers).map(|s| s.memory("VmHWM") / MIB).collect();
+    eprintln!("{} served, {busy} busy, {late} unavailable; peaks in MiB: {peaks:?}", count(None));
+    assert!(busy > 0 && count(None) + busy + late == requests.len());
+    assert!(peaks.iter().all(|peak| peak * MIB < memory));
+    eventually("it serves again", || cluster.kv(&["put", "after", "v"]).status == Some(0));
+}
+
+#[test]
+fn ten_times_too_many_writes_get_busy_in_bounded_memory() {
+    let put = Put { value: vec![7; 1024].into(), ..Put::default() };
+    let put = |id: u64| request(id, &id.to_string(), Op::Put(put.clone()));
+    assert_survives(&Cluster::start(3), &(1..=20_480).map(put).collect::<Vec<_>>(), 128 * MIB);
+}
+
+#[test]
+fn small_requests_for_a_large_value_get_busy_in_bounded_memory() {
+    let cluster = Cluster::start(3);
+    let put = cluster.cmd(&["kv", "put", "large", "-", "--server", &cluster.server()]);
+    put.input(vec![7; MIB]).run().ok();
+    let get = |id| request(id, "large", Op::Get(Get::default()));
+    assert_survives(&cluster, &(1..=2000).map(get).collect::<Vec<_>>(), 256 * MIB);
+}
