@@ -43,3 +43,6 @@ pub struct Sender {
     /// `None` if the node sent it to itself.
     pub link: Option<Link>,
 }
+
+#[cfg(test)]
+mod tests;

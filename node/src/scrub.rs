@@ -24,7 +24,7 @@ const FIRST_WITHIN: Duration = Duration::from_secs(60 * 60);
 
 /// Asks an owner for its copy of a key that is damaged here.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Missing(Key);
+pub struct Missing(pub Key);
 
 struct Run {
     shelves: VecDeque<Shelf>,
