@@ -54,10 +54,14 @@ fn a_hint_for_a_node_that_leaves_reaches_the_new_owners() {
     world.network.deafen(list[2], Topic::Handoff);
     world.start(list[2]);
     world.run_for(secs(2));
+    assert_eq!(hint_holders(&world, "k"), [list[3]]);
+
     let name = world.name(list[2]);
     world.admin(list[0], Command::Leave(name)).unwrap();
-    world.run_for(secs(2));
-    assert_eq!(hint_holders(&world, "k"), [list[3]]);
+    world.run_for(secs(10));
+    assert_eq!(hint_holders(&world, "k"), []);
+    let copies = world.copies("k");
+    assert!([0, 1, 3].iter().all(|&place| copies.iter().any(|(host, _)| *host == list[place])));
 
     world.network.heal();
     world.converge().unwrap();
