@@ -16,6 +16,9 @@ const FORMATS: &[(&str, u8)] = &[
     ("node store", cesto_node::STORE_VERSION),
     ("backup", cesto_node::BACKUP_VERSION),
     ("discovery", cesto_common::discovery::DISCOVERY_VERSION),
+    ("link", cesto_client::LINK_VERSION),
+    ("sealed list", cesto_client::SEALED_VERSION),
+    ("home", cesto_client::STORE_VERSION),
 ];
 
 pub fn version() -> &'static str {

@@ -9,7 +9,9 @@ use crate::harness::{Cluster, Cmd, Device, Plan, Port, SECRET, eventually};
 #[test]
 fn the_version_names_the_formats() {
     let version = Device::offline().ok(&["--version"]);
-    assert!(version.contains("wire 1") && version.contains("record 1"), "{version}");
+    for format in ["wire", "record", "node store", "backup", "link", "sealed list", "home"] {
+        assert!(version.contains(&format!("{format} 1")), "{version}");
+    }
 }
 
 #[test]
