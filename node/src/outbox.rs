@@ -17,6 +17,8 @@ use crate::store::{BatchNumber, Disk};
 
 /// Observations kept for a driver that is not collecting them.
 const MAX_SERVED: usize = 16_384;
+/// Bytes that reads may put into one flush. Their requests are small, so nothing else bounds them.
+const LADEN_BYTES: usize = 16 << 20;
 
 /// Something for one link.
 pub enum Item {
@@ -49,6 +51,7 @@ pub struct Outbox {
     to_self: VecDeque<Message>,
     held: VecDeque<(BatchNumber, Held)>,
     served: Vec<Served>,
+    read_bytes: usize,
 }
 
 impl Outbox {
@@ -61,6 +64,7 @@ impl Outbox {
             to_self: VecDeque::new(),
             held: VecDeque::new(),
             served: Vec::new(),
+            read_bytes: 0,
         }
     }
 
@@ -121,6 +125,16 @@ impl Outbox {
         }
     }
 
+    /// Counts the bytes of an answer to a read.
+    pub fn weigh(&mut self, bytes: usize) {
+        self.read_bytes += bytes;
+    }
+
+    /// Whether further reads are to be refused until the next flush.
+    pub fn is_laden(&self) -> bool {
+        self.read_bytes >= LADEN_BYTES
+    }
+
     pub fn observe(&mut self, served: Served) {
         if self.served.len() < MAX_SERVED {
             self.served.push(served);
@@ -146,6 +160,7 @@ impl Outbox {
     pub fn frames(&mut self, secret: &ClusterSecret) -> Vec<(Link, Bytes)> {
         let secret = Some(secret);
         let mut frames = Vec::new();
+        self.read_bytes = 0;
         for (link, queue) in take(&mut self.queues) {
             let sealed = [
                 seal_all(Channel::Peer, secret, &queue.peer),

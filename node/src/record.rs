@@ -243,7 +243,7 @@ impl Record {
         self.siblings.clock().dots.len()
     }
 
-    fn value_bytes(&self) -> usize {
+    pub(crate) fn value_bytes(&self) -> usize {
         self.values().map(Bytes::len).sum()
     }
 }

@@ -61,11 +61,17 @@ pub fn serve(env: &mut Env, held: &PartitionSet, from: &Sender, ask: Ask) {
                 }
             }
         }
+        Ask::Fetch { call, .. } if env.out.is_laden() => {
+            env.out.reply(from, Message::Coordinator(Answer::Refused(call, "it is busy".into())));
+        }
         Ask::Fetch { call, key, have } => {
             let copy = match env.store.load_all(&key) {
                 Ok(None) => Copy::Absent,
                 Ok(Some(own)) if Some(own.digest) == have => Copy::Same,
-                Ok(Some(own)) => Copy::Other(own),
+                Ok(Some(own)) => {
+                    env.out.weigh(own.bytes.len());
+                    Copy::Other(own)
+                }
                 Err(Damaged) => Copy::Damaged,
             };
             let complete = held.contains(key.partition());

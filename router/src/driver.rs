@@ -64,6 +64,7 @@ impl Driver {
                     }
                 }
             }
+            self.router.shed(|client| self.endpoint.is_behind(client));
             for (link, frame) in self.router.flush(started.elapsed()) {
                 self.endpoint.send(link, frame);
             }

@@ -6,7 +6,7 @@ use std::mem::take;
 use bytes::Bytes;
 use cesto_common::frame::{Channel, seal_all};
 use cesto_common::machine::Link;
-use cesto_common::request::Response;
+use cesto_common::request::{Code, Refusal, Reply, Response};
 use cesto_common::routing::ToNode;
 use cesto_common::{Address, ClusterSecret};
 
@@ -23,6 +23,16 @@ impl Outbox {
 
     pub fn answer(&mut self, client: Link, response: Response) {
         self.to_clients.entry(client).or_default().push(response);
+    }
+
+    pub fn shed(&mut self, is_behind: impl Fn(&Link) -> bool) {
+        let behind = self.to_clients.iter_mut().filter(|(client, _)| is_behind(client));
+        for Response { outcome, .. } in behind.flat_map(|(_, responses)| responses) {
+            if let Ok(Reply::Found(_)) = outcome {
+                let message = "busy: earlier replies are still on their way; try again soon";
+                *outcome = Err(Refusal::new(Code::Busy, message));
+            }
+        }
     }
 
     pub fn frames(&mut self, secret: &ClusterSecret) -> Vec<(Link, Bytes)> {

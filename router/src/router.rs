@@ -93,6 +93,12 @@ impl Router {
         self.config.public_addresses = addresses;
     }
 
+    /// Before a flush, answers "busy" in place of the values for clients that are behind with
+    /// their reading. The transport would drop those without a word.
+    pub fn shed(&mut self, is_behind: impl Fn(&Link) -> bool) {
+        self.out.shed(is_behind);
+    }
+
     /// The requests answered since the last call.
     pub fn take_served(&mut self) -> Vec<Served> {
         std::mem::take(&mut self.served)

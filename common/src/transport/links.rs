@@ -130,6 +130,10 @@ impl Links {
         lock(&self.table).len()
     }
 
+    pub fn backlog(&self, link: &Link) -> usize {
+        lock(&self.table).get(link).map_or(0, |entry| lock(&entry.usage).backlog())
+    }
+
     pub fn has_backlog(&self) -> bool {
         lock(&self.table).values().any(|entry| lock(&entry.usage).backlog() > 0)
     }

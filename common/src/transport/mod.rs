@@ -96,6 +96,11 @@ impl Endpoint {
         self.links.send(link, frame);
     }
 
+    /// Whether so much waits for `link` that frames for it will soon be dropped.
+    pub fn is_behind(&self, link: &Link) -> bool {
+        self.links.backlog(link) >= self.links.bounds.backlog_bytes / 2
+    }
+
     /// The next frame. Cancel safe.
     pub async fn recv(&mut self) -> (Link, Bytes) {
         loop {

@@ -1,7 +1,7 @@
 //! Whoever waits for the answer to a request.
 
 use cesto_common::machine::{Link, Served, Time};
-use cesto_common::request::{Outcome, Request, Response};
+use cesto_common::request::{Outcome, Reply, Request, Response};
 use cesto_common::routing::ToRouter;
 
 use crate::outbox::{Item, Outbox};
@@ -21,6 +21,9 @@ impl Client {
 
     pub fn answer(self, now: Time, out: &mut Outbox, outcome: Outcome) {
         out.observe(Served::new(self.kind, &outcome, now.saturating_sub(self.asked_at)));
+        if let Ok(Reply::Found(found)) = &outcome {
+            out.weigh(found.values.iter().map(|value| value.len()).sum());
+        }
         let response = Response { id: self.id, outcome };
         let item = if self.is_router {
             Item::Router(ToRouter::Response(response))

@@ -26,14 +26,17 @@ use self::write::Write;
 use crate::env::Env;
 use crate::message::CallId;
 use crate::outbox::Outbox;
-use crate::replica::Answer;
+use crate::replica::{Answer, Copy};
 
 /// Clients that may wait for a quorum at once. Past this, or the next two, the answer is "busy".
 const MAX_CLIENTS: usize = 2048;
 /// Requests under way, those that only wait for their last replica included.
 const MAX_REQUESTS: usize = 65_536;
-/// Bytes of records in those requests.
-const MAX_BYTES: usize = 64 << 20;
+/// Bytes of records in the writes among them.
+const MAX_WRITE_BYTES: usize = 64 << 20;
+/// Bytes of records in the reads, at which no more begin. At twice this, those that have begun
+/// take no further copy: a read's size is known only once a copy has come.
+const MAX_READ_BYTES: usize = 16 << 20;
 /// Wrong answers in a row after which a replica is rebuilt.
 const STRIKES: u8 = 3;
 
@@ -54,7 +57,8 @@ struct Pending {
 pub struct Coordinator {
     pending: BTreeMap<CallId, Box<Pending>>,
     clients: usize,
-    bytes: usize,
+    write_bytes: usize,
+    read_bytes: usize,
     waiting: Waiting,
     /// Waiting reads that are under way rather than parked.
     looking: BTreeMap<Key, Vec<CallId>>,
@@ -91,7 +95,7 @@ impl Coordinator {
         };
         match write {
             Ok(write) => {
-                self.bytes += write.weight();
+                self.write_bytes += write.weight();
                 self.begin(env, call, client, Work::Write(write));
                 self.key_written(env, held, &key);
             }
@@ -108,8 +112,15 @@ impl Coordinator {
                 _ = write.tally.settle(from, Standing::Answered)
             }
             (Answer::Refused(_, why), work) => _ = work.tally().settle(from, Standing::Failed(why)),
+            (Answer::Fetched { copy: Copy::Other(_), .. }, Work::Read(read))
+                if self.read_bytes >= 2 * MAX_READ_BYTES =>
+            {
+                read.tally.settle(from, Standing::Failed("no room for its copy just now".into()));
+            }
             (Answer::Fetched { copy, complete, .. }, Work::Read(read)) => {
+                self.read_bytes -= read.weight();
                 wrong = Some(read.receive(env, from, copy, complete).is_err());
+                self.read_bytes += read.weight();
             }
             _ => {}
         }
@@ -174,8 +185,8 @@ impl Coordinator {
             return Err(Refusal::new(Code::Invalid, message));
         }
         let crowded = self.clients >= MAX_CLIENTS || self.pending.len() >= MAX_REQUESTS;
-        if full || crowded || self.bytes >= MAX_BYTES {
-            return Err(Refusal::new(Code::Busy, "busy: the node's queue is full; try again soon"));
+        if full || crowded || self.write_bytes >= MAX_WRITE_BYTES {
+            return Err(busy());
         }
         match (key, op) {
             (Key::List(list), Op::Put(put)) if !put.is_signed_for(list) => {
@@ -187,12 +198,17 @@ impl Coordinator {
     }
 
     fn read(&mut self, env: &mut Env, held: &PartitionSet, client: Client, key: Key, get: Get) {
+        // Here rather than on admission, since one write can wake thousands of waiting reads.
+        if self.read_bytes >= MAX_READ_BYTES || env.out.is_laden() {
+            return client.answer(env.now, env.out, Err(busy()));
+        }
         let call = env.out.new_call();
         if get.wait_ms > 0 {
             self.looking.entry(key.clone()).or_default().push(call);
         }
         let held_here = held.contains(key.partition());
         let read = Read::start(env, call, key, get, held_here);
+        self.read_bytes += read.weight();
         self.begin(env, call, client, Work::Read(read));
     }
 
@@ -232,8 +248,9 @@ impl Coordinator {
 
     fn end(&mut self, env: &mut Env, call: CallId) {
         match self.pending.remove(&call).map(|pending| pending.work) {
-            Some(Work::Write(write)) => self.bytes -= write.weight(),
+            Some(Work::Write(write)) => self.write_bytes -= write.weight(),
             Some(Work::Read(read)) => {
+                self.read_bytes -= read.weight();
                 if let Some(calls) = self.looking.get_mut(&read.key) {
                     calls.retain(|other| *other != call);
                     if calls.is_empty() {
@@ -254,6 +271,10 @@ impl Coordinator {
         }
         wrong && strikes == STRIKES
     }
+}
+
+fn busy() -> Refusal {
+    Refusal::new(Code::Busy, "busy: the node's queue is full; try again soon")
 }
 
 /// When a waiting read has waited enough.

@@ -55,6 +55,10 @@ impl Read {
         read
     }
 
+    pub fn weight(&self) -> usize {
+        self.merged.value_bytes()
+    }
+
     /// Takes in a replica's copy, unless it is wrong.
     pub fn receive(
         &mut self,
