@@ -3,6 +3,7 @@
 import json
 import os
 import secrets
+import signal
 import subprocess
 import sys
 import tempfile
@@ -25,11 +26,11 @@ def check(holds: object, otherwise: str) -> None:
         raise Failed(otherwise)
 
 
-def eventually(what: str, condition: Callable[[], object]) -> None:
+def eventually(what: str, condition: Callable[[], object], pause: float = 0.05) -> None:
     deadline = time.monotonic() + DEADLINE
     while not condition():
         check(time.monotonic() < deadline, f"gave up waiting until {what}")
-        time.sleep(0.05)
+        time.sleep(pause)
 
 
 def system(*command: str | Path) -> None:
@@ -39,6 +40,8 @@ def system(*command: str | Path) -> None:
 def need_root() -> None:
     if os.geteuid() != 0:
         sys.exit(f"error: {sys.argv[0]} needs root, for its mounts and namespaces; use sudo")
+    # They are then removed on SIGTERM too.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
 
 
 class Cluster(ExitStack):
