@@ -98,7 +98,7 @@ class Judge:
         """The cluster has each device's edits up to that moment, and perhaps later ones."""
 
         def is_sent(edit: Command) -> bool:
-            return edit.ended <= sent_until.get(edit.client, 0)
+            return edit.client in sent_until and edit.ended <= sent_until[edit.client]
 
         self.check_counts(visit.view, where)
         self.check_counts(visit.unchecked, where)
