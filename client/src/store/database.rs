@@ -7,8 +7,10 @@
 //! | will not open beside a half-written snapshot or settings file | delete them, under the lock |
 //! | `flush` is no fsync | fsync the log and its folder |
 //! | puts large pages in blob files that it never syncs | values are cut into small chunks |
+//! | panics if the fsync of its close fails | [`is_failed_close`] lets a command say so instead |
 
 use std::collections::BTreeMap;
+use std::panic::PanicHookInfo;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 use std::{fs, io};
@@ -101,6 +103,13 @@ impl Database {
         }
         Ok(batch)
     }
+}
+
+/// Whether sled is panicking over the fsync that it makes as it closes. Nothing can turn that fsync
+/// off, and a release build cannot catch a panic.
+pub fn is_failed_close(panic: &PanicHookInfo) -> bool {
+    panic.location().is_some_and(|at| at.file().ends_with("pagecache/logger.rs"))
+        && panic.payload_as_str().is_some_and(|text| text.contains("Os { code"))
 }
 
 fn is_foreign(error: &io::Error) -> bool {

@@ -15,6 +15,7 @@ use cesto_common::{Digest, codec};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+pub use self::database::is_failed_close;
 use self::database::{Database, Writes};
 use self::home::Home;
 pub use self::home::Revision;
