@@ -1,0 +1,123 @@
+"""Devices on a full disk, with fsyncs that fail, under kills, and under a trace."""
+
+import argparse
+import itertools
+import random
+import signal
+import time
+from collections import Counter
+from subprocess import CompletedProcess
+
+from servers import Cluster, check, eventually
+
+from .device import Device
+from .nodes import ANY_PORT, start
+from .small_disk import SmallDisk
+from .trace import FAIL_FSYNCS, SLOW_FSYNCS, TIMED, read_trace
+
+PAGE = 4096
+# Kills of a first command, which is also making the store, come this often.
+KILLS_PER_HOME = 50
+
+
+def check_refused(done: CompletedProcess[bytes], cause: bytes, cure: bytes) -> None:
+    said = cause in done.stderr and cure in done.stderr and b"panic" not in done.stderr
+    check(done.returncode == 1 and not done.stdout and said, f"no clear refusal: {done}")
+
+
+def full_disk(cluster: Cluster, options: argparse.Namespace) -> str:
+    """The disk ends at another point each time: in the open, in the write, or in the close."""
+    disk = SmallDisk(cluster, "disk")
+    device, made = Device(cluster, disk.folder / "home"), 0
+    for turn in range(options.fills):
+        disk.leave_free(PAGE * (turn % 8) + PAGE * random.choice([0, 0, 8, 32]))
+        for tries in itertools.count():
+            check(tries < 1000, "the disk does not fill")
+            done, wanted = device.edit()
+            if done.returncode != 0:
+                break
+            device.items, made = wanted, made + 1
+        check_refused(done, b"No space left", b"free some space")
+        disk.clear()
+        device.account_for(done, wanted)
+        device.make_edits(3)
+    return f"filled {options.fills} times, after {made} edits that found room; none lost"
+
+
+def failed_fsync(cluster: Cluster, _: argparse.Namespace) -> str:
+    """Each fsync of a command fails in turn: alone, and with all that follow it."""
+    trace, failures = cluster.folder / "trace", 0
+    strace = ["strace", "-qq", "-f", "-o", str(trace), "--trace=fsync,fdatasync"]
+    for is_first, onwards in itertools.product([True, False], ["", "+"]):
+        for number in itertools.count(1):
+            device = Device(cluster, cluster.folder / f"home-{is_first}{onwards}{number}")
+            device.make_edits(0 if is_first else 2)
+            done, wanted = device.edit(within=[*strace, f"{FAIL_FSYNCS}:when={number}{onwards}"])
+            if "INJECTED" not in trace.read_text():
+                break
+            check_refused(done, b"the home", b"check the disk")
+            device.account_for(done, wanted)
+            device.make_edits(1)
+            check(device.show() == device.items, "the next edit went wrong")
+            failures += 1
+    check(failures > 0, "an edit makes no fsync")
+    return f"{failures} commands met one; none reported success, and nothing earlier was lost"
+
+
+def kills(cluster: Cluster, options: argparse.Namespace) -> str:
+    """Only a signal that ends its command counts. In the end the cluster has the same list."""
+    (node,) = start(cluster, "a")
+    router = cluster.router(ANY_PORT, f"--seed={node.address}")
+    server = f"--server={router.address}"
+    eventually("the router serves", lambda: cluster.json("kv", "get", "k", server))
+    tally, spans = Counter[str](), dict.fromkeys(["edit", "sync", "show"], 0.02)
+    for home in range(0, options.device_kills, KILLS_PER_HOME):
+        device = Device(cluster, cluster.folder / f"home-{home}", server)
+        kill_often(device, min(KILLS_PER_HOME, options.device_kills - home), spans, tally)
+        device.make_edits(1)
+        other = Device(cluster, cluster.folder / f"other-{home}", server)
+        other.must("join", device.must("share").decode().strip())
+        check(other.show() == device.items, "the cluster has another list than the device")
+    return (
+        f"{tally['SIGKILL']} kill -9 and {tally['SIGINT']} Ctrl-C; {tally['made']} edits reported "
+        f"success and {tally['silent']} were killed after their write; each is there once"
+    )
+
+
+def kill_often(device: Device, count: int, spans: dict[str, float], tally: Counter[str]) -> None:
+    """`spans` follows how long each kind of command takes, so signals fall all over its life."""
+    deadline = time.monotonic() + 10 * count
+    while count:
+        check(time.monotonic() < deadline, "the commands end before any signal")
+        kind = random.choices(list(spans), [6, 3, 1])[0] if device.items else "edit"
+        args, wanted = device.choose_edit() if kind == "edit" else ([kind], device.items)
+        how, before = random.choice([signal.SIGKILL, signal.SIGINT]), device.items
+        done = device.interrupt(args, how, random.uniform(0, spans[kind]))
+        check(done.returncode in (0, -how), f"a command failed: {done}")
+        device.account_for(done, wanted)
+        spans[kind] *= 1.1 if done.returncode else 0.85
+        count -= bool(done.returncode)
+        tally[how.name] += bool(done.returncode)
+        tally["made" if done.stdout else "silent"] += device.items != before
+
+
+def fsync_order(cluster: Cluster, _: argparse.Namespace) -> str:
+    """When a command first prints, an fsync has followed its last write to the store."""
+    device, edits = Device(cluster, cluster.folder / "home"), 10
+    log = str(cluster.folder / "home/store/db")
+    calls = "--trace=write,writev,pwrite64,pwritev,fsync,fdatasync"
+    for turn in range(edits):
+        output = cluster.folder / f"trace-{turn}"
+        strace = ["strace", "-qq", "-ff", "-o", str(output), calls, *TIMED, SLOW_FSYNCS]
+        done, wanted = device.edit(within=strace)
+        check(done.returncode == 0, f"an edit failed: {done}")
+        device.account_for(done, wanted)
+        trace = read_trace(output)
+        printed = next(call.began for call in trace if call.file.startswith("pipe:"))
+        writes = [call for call in trace if "write" in call.name and call.file == log]
+        check(any("thing" in call.rest for call in writes), "the trace does not show the edit")
+        written = max(call.ended for call in writes)
+        syncs = (call for call in trace if "sync" in call.name and call.file == log)
+        is_safe = any(written <= sync.began and sync.ended <= printed for sync in syncs)
+        check(is_safe, f"`cesto {done.args[-4]}` reported success before its fsync had ended")
+    return f"each of {edits} edits printed only after the fsync that followed its last write"
