@@ -5,6 +5,7 @@
 //! | refuses a second process at once | the home's own lock, which waits |
 //! | frees its lock from a background thread | a short retry |
 //! | will not open beside a half-written snapshot or settings file | delete them, under the lock |
+//! | trusts its newest snapshot, which a restore leaves beside an older log | of several, delete all |
 //! | `flush` is no fsync | fsync the log and its folder |
 //! | puts large pages in blob files that it never syncs | values are cut into small chunks |
 //! | panics if the fsync of its close fails | [`is_failed_close`] lets a command say so instead |
@@ -41,7 +42,15 @@ impl Database {
             .cache_capacity(CACHE_BYTES)
             .flush_every_ms(None);
         let busy = |error: &sled::Error| error.to_string().contains("could not acquire lock");
-        Ok(Self { db: retry(RELEASE_WAIT, busy, || config.open())?, folder: folder.into() })
+        let open = || retry(RELEASE_WAIT, busy, || config.open());
+        let mut db = open()?;
+        if snapshots(folder)?.is_empty() {
+            // The second open writes one. A backup must have one, for its restore to be noticed.
+            db.flush()?;
+            drop(db);
+            db = open()?;
+        }
+        Ok(Self { db, folder: folder.into() })
     }
 
     pub fn get(&self, key: &[u8]) -> io::Result<Option<Vec<u8>>> {
@@ -117,7 +126,16 @@ fn is_foreign(error: &io::Error) -> bool {
     matches!(error.kind(), PermissionDenied | ReadOnlyFilesystem | InvalidInput)
 }
 
-/// Removes what an interrupted open leaves behind.
+/// Oldest first.
+fn snapshots(folder: &Path) -> io::Result<Vec<PathBuf>> {
+    let mut files: Vec<_> =
+        fs::read_dir(folder)?.map(|file| Ok(file?.path())).collect::<io::Result<_>>()?;
+    files.retain(|path| path.file_stem().is_some_and(|stem| stem == "snap"));
+    files.sort();
+    Ok(files)
+}
+
+/// Removes what an interrupted open, or a restore over the folder, leaves behind.
 fn remove_leftovers(folder: &Path) -> io::Result<()> {
     let has_log = folder.join("db").try_exists()?;
     for file in fs::read_dir(folder)? {
@@ -126,6 +144,12 @@ fn remove_leftovers(folder: &Path) -> io::Result<()> {
         if half_snapshot || !has_log && path.ends_with("conf") {
             fs::remove_file(path)?;
         }
+    }
+    // A snapshot only saves reading the whole log. Newest first, so that an interruption leaves
+    // none that is ahead of the log.
+    let snapshots = snapshots(folder)?;
+    if snapshots.len() > 1 {
+        snapshots.iter().rev().try_for_each(fs::remove_file)?;
     }
     Ok(())
 }

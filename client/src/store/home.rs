@@ -41,10 +41,10 @@ impl Home {
         }
     }
 
-    /// Changes when the folder is moved, copied, or restored from a backup.
+    /// Changes when the folder is moved or copied, or its files are replaced.
     ///
     /// Nothing ever writes to the lock file, so its change time moves only if a restore writes
-    /// over it. A restore that skips it still replaces sled's file.
+    /// over it, or its owner touches it.
     pub fn identity(&self, lock: &Lock) -> io::Result<Digest> {
         let lock = lock.0.metadata()?;
         Ok(Digest::of(&[
@@ -60,6 +60,13 @@ impl Home {
     pub fn revision(&self) -> Revision {
         let bytes = fs::read(self.0.join("revision")).unwrap_or_default();
         Revision(bytes.try_into().unwrap_or_default())
+    }
+
+    /// Stands for the last write. No restore brings it back, as nobody can set a change time.
+    pub fn last_write(&self) -> Digest {
+        let changed = fs::metadata(self.0.join("revision")).map(|f| [f.ctime(), f.ctime_nsec()]);
+        let [seconds, nanoseconds] = changed.unwrap_or_default().map(i64::to_le_bytes);
+        Digest::of(&[&self.revision().0, &seconds, &nanoseconds])
     }
 
     /// Call under the lock and before the write, so that no crash leaves a change unannounced.

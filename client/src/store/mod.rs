@@ -12,8 +12,8 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use cesto_common::{Digest, codec};
-use serde::Serialize;
 use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
 
 pub use self::database::is_failed_close;
 use self::database::{Database, Writes};
@@ -23,6 +23,16 @@ use crate::{Error, Result};
 
 /// The format version of everything in a home.
 pub const STORE_VERSION: u8 = 1;
+
+const EPOCH_KEY: &[u8] = b"epoch";
+
+/// A run of writes, each of which found the home as the one before had left it. It ends when the
+/// store's files are written over in place, which [`Home::identity`] cannot see.
+#[derive(Serialize, Deserialize)]
+struct Epoch {
+    id: Digest,
+    last_write: Digest,
+}
 
 #[derive(Debug, Clone)]
 pub struct Store(Home);
@@ -55,9 +65,14 @@ impl Store {
         let database = Database::open(&home.store_folder(), &lock).map_err(failed)?;
         let identity = home.identity(&lock).map_err(failed)?;
         let mut transaction = Transaction { home, database, writes: Writes::new(), identity };
+        let last_write = home.last_write();
+        let epoch = transaction.get::<Epoch>(EPOCH_KEY)?.filter(|e| e.last_write == last_write);
+        let id = epoch.map_or(last_write, |epoch| epoch.id);
+        transaction.identity = Digest::of(&[&identity.0, &id.0]);
         let outcome = work(&mut transaction)?;
         if !transaction.writes.is_empty() {
             home.announce_change().map_err(failed)?;
+            transaction.put(EPOCH_KEY, &Epoch { id, last_write: home.last_write() })?;
             transaction.database.commit(&transaction.writes).map_err(failed)?;
         }
         Ok(outcome)

@@ -195,3 +195,39 @@ fn a_home_that_is_a_file_is_refused_with_the_next_step() {
     let error = Store::new(file.path().into()).transact(|_| Ok(())).unwrap_err();
     assert!(error.to_string().contains("choose a folder"), "{error}");
 }
+
+/// Writes over the files of `to` in place, and deletes none.
+fn copy_store(from: &Path, to: &Path) {
+    fs::create_dir_all(to).unwrap();
+    for file in fs::read_dir(from).unwrap().map(Result::unwrap) {
+        if file.path().is_file() {
+            fs::copy(file.path(), to.join(file.file_name())).unwrap();
+        }
+    }
+}
+
+#[test]
+fn a_backup_of_any_age_opens_when_written_over_the_store_and_has_a_new_identity() {
+    let identity = |store: &Store| store.transact(|store| Ok(store.identity())).unwrap();
+    let mut rng = fastrand::Rng::with_seed(1);
+    for (before, after) in [(1, 1), (1, 12), (25, 2), (25, 25)] {
+        let (folder, store) = store();
+        let mut write = |times: usize| {
+            let values = (0..times).map(|_| noise(rng.usize(..60_000)));
+            values.inspect(|value| put(&store, value)).last()
+        };
+        let (live, backup) = (store.home().join("store"), folder.path().join("backup"));
+        let saved = write(before);
+        copy_store(&live, &backup);
+        write(after);
+        let mut identities = vec![identity(&store)];
+        for _ in 0..2 {
+            copy_store(&backup, &live);
+            assert_eq!(get(&store), saved);
+            assert!(!identities.contains(&identity(&store)));
+            identities.push(identity(&store));
+            let written = write(3);
+            assert_eq!((get(&store), Some(&identity(&store))), (written, identities.last()));
+        }
+    }
+}

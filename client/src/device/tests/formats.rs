@@ -37,7 +37,7 @@ fn sealed_lists_of_format_1_open() {
 async fn a_home_of_format_1_opens_with_its_keys_history_and_pending_edits() {
     let world = World::new();
     let ann = world.device("ann");
-    copy(&golden("home-1"), ann.home(), |_| true);
+    copy(&golden("home-1"), ann.home());
     assert_eq!((ann.now().name.as_str(), ann.now().pending_edits), ("groceries", 1));
     assert_eq!(ann.run("undo").shows(), LIST);
     assert!(ann.edit_once(Current, OperationId::new("first"), &typed("clear")).unwrap().repeated);

@@ -79,13 +79,13 @@ async fn all_show(devices: &[&Device], expected: &str) {
 }
 
 /// Writes over files in place, as `cp -r` does.
-fn copy(from: &Path, to: &Path, wanted: fn(&Path) -> bool) {
+fn copy(from: &Path, to: &Path) {
     fs::create_dir_all(to).unwrap();
     for entry in fs::read_dir(from).unwrap().map(Result::unwrap) {
         let (from, to) = (entry.path(), to.join(entry.file_name()));
         if from.is_dir() {
-            copy(&from, &to, wanted);
-        } else if wanted(&from) {
+            copy(&from, &to);
+        } else {
             fs::copy(from, to).unwrap();
         }
     }
