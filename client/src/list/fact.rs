@@ -63,6 +63,11 @@ impl Group {
         let digest = Digest::of(parts);
         Self(std::array::from_fn(|i| digest.0[i]))
     }
+
+    /// The groups that a set of an item may have. It takes the first that no other item has.
+    pub fn for_set(key: &ItemKey, round: u32) -> Self {
+        Self::of(&[b"set", key.as_str().as_bytes(), &round.to_le_bytes()])
+    }
 }
 
 /// An amount was bought, towards the needs that were open to the buyer.

@@ -84,8 +84,9 @@ impl Replica {
         let mut list = self.list.clone();
         let steps = Editor::new(&mut list, self.actor, made).apply(edit)?;
         if steps.took_effect() {
-            // Ticking is how an overfull list gets cleared.
-            if !matches!(edit, Edit::Check(_)) {
+            // Ticking is how an overfull list gets cleared. Parts could grow it without end.
+            let has_parts = steps.added().any(|fact| matches!(fact, Fact::Part(_)));
+            if !matches!(edit, Edit::Check(_)) || has_parts {
                 refuse_growth_past_limits(&self.list, &list)?;
             }
             self.list = list;

@@ -10,8 +10,9 @@ use cesto_common::Dot;
 use serde::{Deserialize, Serialize};
 
 use super::List;
-use super::fact::{Fact, Slot};
-use crate::Change;
+use super::fact::{Fact, Group, Slot};
+use crate::name::ItemName;
+use crate::{Action, Change};
 
 /// What an edit did to one item.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -61,10 +62,20 @@ impl Steps {
             let rivalled = added.iter().filter_map(Fact::slot).any(|slot| taken.contains(&slot));
             let before = restored.len();
             if (found || added.is_empty()) && !rivalled {
-                restored.extend(removed.iter().filter(|f| !live.contains_key(f)).cloned());
+                let was_set = was_set_since(change, &taken);
+                let wanted = removed.iter().filter(|f| !was_set || matches!(f, Fact::Note(_)));
+                restored.extend(wanted.filter(|f| !live.contains_key(f)).cloned());
             }
             change.took_effect = found || restored.len() > before;
         }
         restored.into_iter().collect()
     }
+}
+
+/// Whether someone has stated the amount of an item that `change` took away. The old needs would
+/// then be counted on top of the one that replaced them.
+fn was_set_since(change: &Change, taken: &HashSet<Slot>) -> bool {
+    let set = |name: &ItemName| Slot::Amount(name.key(), Group::for_set(&name.key(), 0));
+    matches!(change.action, Action::Removed | Action::Cleared)
+        && change.item.as_ref().is_some_and(|name| taken.contains(&set(name)))
 }

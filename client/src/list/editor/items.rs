@@ -146,8 +146,7 @@ impl Editor<'_> {
             .flat_map(|other| self.facts(other))
             .filter_map(|fact| if let Fact::Need(need) = fact { need.group } else { None })
             .collect();
-        let group =
-            |round: u32| Group::of(&[b"set", key.as_str().as_bytes(), &round.to_le_bytes()]);
+        let group = |round| Group::for_set(key, round);
         (0..).map(group).find(|group| !taken.contains(group)).unwrap_or(group(0))
     }
 

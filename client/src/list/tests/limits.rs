@@ -73,12 +73,13 @@ fn the_size_limit_is_refused_by_name_and_a_list_that_merged_past_it_shrinks() {
         item.notes = (0..400).map(|_| files::Note { text: text(), reply_to: None }).collect();
         Edit::Import(Document { items: vec![item], ..Document::default() })
     };
-    let (mut ann, mut bob) = (Phone::new(), Phone::new());
+    let (mut ann, mut bob) = (Phone::with("add 2 milk"), Phone::new());
     ann.edit(&heavy("milk")).unwrap();
     assert!(ann.edit(&heavy("tea")).unwrap_err().to_string().contains("1 MiB"));
     bob.edit(&heavy("tea")).unwrap();
     ann.meet(&mut bob);
     assert!(ann.refusal("add jam").contains("1 MiB"));
+    assert!(ann.refusal("check 1 milk").contains("1 MiB"));
     assert_eq!(ann.run("check tea; clear; add jam").items().len(), 2);
 }
 

@@ -58,3 +58,10 @@ fn an_undo_that_comes_too_late_says_so() {
     ann.meet(bob.run("remove milk"));
     assert!(!ann.edit(&Edit::Undo).unwrap()[0].took_effect);
 }
+
+#[test]
+fn an_undone_removal_does_not_count_on_top_of_a_set_that_replaced_the_same_needs() {
+    let start = "add 2 milk; note milk > oat";
+    assert_eq!(undone(start, "remove milk", false, "set 3 milk"), "3 milk (oat)");
+    assert_eq!(undone("add milk; set 2 milk", "remove milk", false, "add 1 milk"), "3 milk");
+}
