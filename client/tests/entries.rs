@@ -82,7 +82,8 @@ fn a_number_that_may_belong_to_the_name_stays_in_it() {
     let names = "2% milk|7up|vitamin B12|00 flour|0% yogurt|2 % milk|7 up|omega 3|flour type 405|\
         3M tape|5G router|9 volt battery|2-3 apples|2 to 3 apples|apples 2 - 3 kg|2x4 timber|\
         2 x 4 timber|timber 2 x 4|1 500 g flour|flour 1 500 g|1/3 cup sugar|1 1/3 cups sugar|\
-        80/20 mince|2019 Rioja|water 6 x 1.5 l|1664|3-in-1 oil|2xl shirt|flower (seeds)|xbox|x";
+        80/20 mince|2019 Rioja|water 6 x 1.5 l|1664|3-in-1 oil|2xl shirt|flower (seeds)|xbox|x|\
+        6 pack beer|cola 12pk|2lb 4oz beef|1 kg 500 g rice|rice 1 kg 500 g|500 g rice x2";
     for name in names.split('|') {
         reads(&[name], "", name);
     }
@@ -94,6 +95,9 @@ fn only_one_amount_is_taken() {
     reads(&["1 kg 00 flour", "00 flour 1 kg", "1kg 00 flour"], "1 kg", "00 flour");
     reads(&["2 7up", "7up x2", "2 x 7up"], "2", "7up");
     reads(&["2 x 500 g rice"], "2", "500 g rice");
+    reads(&["2 cans 400 g beans"], "2 cans", "400 g beans");
+    reads(&["2 6 pack beer", "6 pack beer x2"], "2", "6 pack beer");
+    reads(&["6 packs beer"], "6 packs", "beer");
     reads(&["6x330ml cola"], "6", "330ml cola");
     reads(&["flour 405 1 kg"], "1 kg", "flour 405");
     reads(&["omega 3 x2"], "2", "omega 3");

@@ -81,6 +81,17 @@ fn a_heading_under_the_title_is_an_aisle() {
 }
 
 #[test]
+fn a_rule_under_a_run_of_entries_takes_none_of_them_for_a_heading() {
+    assert_eq!(rows("milk\neggs\n---\nsoap\ntea\n=====\n"), ["milk", "eggs", "soap", "tea"]);
+}
+
+#[test]
+fn what_was_bought_stays_bought_under_other_names_for_it() {
+    assert_eq!(rows("Item,Count,Purchased?\neggs,6,yes\n"), ["x 6|eggs"]);
+    assert_eq!(rows(r#"{"items": [{"name": "eggs", "complete": true}]}"#), ["x |eggs"]);
+}
+
+#[test]
 fn numbering_is_markup_and_a_count_is_not() {
     assert_eq!(
         rows("1. milk\n2) 3 eggs\n4 limes\n1.5 kg rice\n-tea\n•jam"),
@@ -127,6 +138,7 @@ fn a_fault_names_its_line() {
     faults("milk\r\n\r\n- 0 eggs\r\n", Some(3), "more than zero");
     faults(format!("milk\n{}", "a".repeat(201)), Some(2), "200 characters");
     faults(format!("- milk\n  > {}", "a".repeat(2001)), Some(2), "2000 characters");
+    faults(format!("item,aisle\nmilk,{}", "a".repeat(101)), Some(2), "100 characters");
     faults("Title\nitem;amount\n\nmilk;1\n\n\nflour;1.500\n", Some(7), "thousands mark");
     faults("item,amount,note\nmilk,1,\"a\nb\"\neggs,some\n", Some(4), "not an amount");
     faults("item,amount\nrice,1,5\n", Some(2), "more cells");

@@ -114,7 +114,8 @@ pub fn split(text: &str) -> Vec<&str> {
 /// ```
 pub fn parse(text: &str) -> Result<Entry, EntryError> {
     let text = clean(text);
-    let Some((measure, name)) = amount_first(&text).or_else(|| amount_last(&text)) else {
+    let found = amount_first(&text).or_else(|| amount_last(&text));
+    let Some((measure, name)) = found.filter(|(measure, name)| !is_partial(measure, name)) else {
         return Entry::literal(&text);
     };
     let amount = measure.into_amount()?;
@@ -122,6 +123,14 @@ pub fn parse(text: &str) -> Result<Entry, EntryError> {
         return Err(EntryError::NoItem(excerpt(&text)));
     }
     Ok(Entry { name: ItemName::new(name)?, amount: Some(amount) })
+}
+
+/// Whether a weight or volume leaves some of the amount in the name, as in `2 lb 4 oz beef` and
+/// `500 g rice x2`.
+fn is_partial(measure: &Measure, name: &str) -> bool {
+    let is_size = |unit: &Unit| unit.is_metric() || matches!(unit.name(), Some("lb" | "oz"));
+    let second = || amount_first(name).or_else(|| amount_last(name));
+    measure.unit.as_ref().is_some_and(is_size) && second().is_some_and(|(m, _)| m.unit.is_some())
 }
 
 /// Reads text that is certain to be an amount and nothing else, so any word may be its unit.
@@ -181,6 +190,11 @@ fn measure(text: &str) -> Option<(Measure, &str)> {
     // `3M tape` and `5G router` are not metres and grams.
     let word = first_word(rest).0;
     let is_brand = word == "M" || (word == "G" && attached && text.find('G') == Some(1));
+    // A `6 pack` is one pack of six.
+    let is_pack = ["pack", "pk"].iter().any(|pack| word.eq_ignore_ascii_case(pack));
+    if is_pack && number.as_ref().is_ok_and(|&number| number >= 4.into()) {
+        return None;
+    }
     match unit(rest).filter(|_| !is_brand) {
         Some((unit, rest)) => Some((Measure { number, unit: Some(unit) }, rest)),
         None => (!attached).then_some((Measure { number, unit: None }, rest)),

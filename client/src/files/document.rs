@@ -6,10 +6,10 @@ use std::collections::hash_map::Entry as Slot;
 use super::Fault;
 use crate::amount::Amounts;
 use crate::entry::Entry;
+use crate::limits::{ITEMS, NOTE_CHARS};
+use crate::list::label;
 use crate::name::{ItemKey, ItemName, clean};
 
-const ITEMS: usize = 10_000;
-const NOTE_CHARS: usize = 2000;
 /// Replies that lie deeper are written at this depth, since each level takes room on its line.
 const REPLY_DEPTH: usize = 32;
 
@@ -157,5 +157,5 @@ pub(super) fn aisle(text: &str) -> Result<Option<String>, Fault> {
     if clean(text).is_empty() {
         return Ok(None);
     }
-    Ok(Some(ItemName::new(text).map_err(Fault::new)?.to_string()))
+    Ok(Some(label("an aisle", text).map_err(Fault::new)?.to_string()))
 }

@@ -21,7 +21,7 @@ struct OwnItem {
     name: ItemName,
     #[serde(default)]
     amounts: Amounts,
-    #[serde(default)]
+    #[serde(default, alias = "complete")]
     checked: bool,
     aisle: Option<String>,
     #[serde(default)]

@@ -66,11 +66,11 @@ enum Column {
 impl Column {
     fn named(cell: &str) -> Option<Self> {
         let name = clean(&cell.replace('_', " ")).to_lowercase();
-        Some(match name.trim_matches(['*', ':', '.', '"']) {
+        Some(match name.trim_matches(['*', ':', '.', '?', '"']) {
             "item" | "items" | "item name" | "name" | "food" | "product" => Self::Name,
-            "amount" | "quantity" | "qty" => Self::Amount,
+            "amount" | "amounts" | "quantity" | "quantities" | "qty" | "count" => Self::Amount,
             "unit" | "units" => Self::Unit,
-            "checked" | "done" | "bought" | "complete" | "completed" => Self::Checked,
+            "checked" | "done" | "bought" | "purchased" | "complete" | "completed" => Self::Checked,
             "aisle" | "category" | "section" => Self::Aisle,
             "note" | "notes" | "comment" | "comments" => Self::Note,
             _ => return None,

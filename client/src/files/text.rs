@@ -1,5 +1,7 @@
 //! Text and Markdown: an entry a line, under headings that are aisles.
 
+use std::collections::HashMap;
+
 use super::document::{self, Rows};
 use super::markup::{Line, Style, escape, unescape};
 use super::{Document, Fault, Item, table, unambiguous_number};
@@ -9,6 +11,12 @@ use crate::entry::{self, Entry, EntryError};
 pub(super) fn read(content: &str) -> Result<Document, Fault> {
     let (skipped, content) = without_front_matter(content);
     let below = content.lines().skip(1).chain([""]);
+    let above = [""].into_iter().chain(content.lines());
+    // Under a run of entries, a rule divides the list and makes no heading of the last one.
+    let below = above.zip(below).map(|(above, below)| match Line::read(above, "") {
+        Line::Bare(_) => "",
+        _ => below,
+    });
     let lines = content.lines().zip(below).map(|(line, below)| Line::read(line, below));
     let lines = (skipped + 1..).zip(lines).filter(|(_, line)| !matches!(line, Line::Blank));
     let title = title(lines.clone().map(|(_, line)| line));
@@ -83,11 +91,13 @@ pub(super) fn write(document: &Document, style: Style) -> String {
     let mut out = format!("# {}\n", escape(document.title.as_deref().unwrap_or("list"), style));
     // Items with no aisle come first: under any heading they would get one.
     let mut aisles: Vec<(Option<&str>, Vec<&Item>)> = vec![(None, Vec::new())];
+    let mut places = HashMap::from([(None, 0)]);
     for item in &document.items {
-        match aisles.iter_mut().rfind(|(aisle, _)| *aisle == item.aisle.as_deref()) {
-            Some((_, items)) => items.push(item),
-            None => aisles.push((item.aisle.as_deref(), vec![item])),
-        }
+        let place = *places.entry(item.aisle.as_deref()).or_insert_with_key(|&aisle| {
+            aisles.push((aisle, Vec::new()));
+            aisles.len() - 1
+        });
+        aisles[place].1.push(item);
     }
     for (aisle, items) in aisles.iter().filter(|(_, items)| !items.is_empty()) {
         out.push('\n');
