@@ -63,7 +63,7 @@ pub enum Command {
     },
     /// Tick items off, or a part of one
     #[command(
-        alias = "buy",
+        aliases = ["buy", "done", "tick"],
         after_help = "Examples:
   cesto check eggs, olive oil
   cesto check 1 milk   # of 3, so 2 are left"
@@ -98,27 +98,28 @@ pub enum Command {
         entry: Vec<String>,
     },
     /// Give an item another name
-    #[command(after_help = "Example:\n  cesto rename mlk 'oat milk'")]
+    #[command(after_help = "Examples:\n  cesto rename mlk milk\n  cesto rename milk to oat milk")]
     Rename {
-        /// The item; put quotes around several words
+        /// The item
         old: String,
         /// Its new name. If another item has it, the two become one
-        new: String,
+        #[arg(required = true)]
+        new: Vec<String>,
     },
     /// Remove what is checked
     Clear,
     /// Take back this device's last edit
     Undo,
     /// Put an item in an aisle, now and whenever it is added again
-    #[command(after_help = "Example:\n  cesto aisle 'oat milk' fridge")]
+    #[command(after_help = "Example:\n  cesto aisle oat milk fridge")]
     Aisle {
-        /// The item; put quotes around several words
+        /// The item
         item: String,
         /// The aisle
         #[arg(required_unless_present = "reset")]
         aisle: Vec<String>,
         /// Go back to the item's usual aisle
-        #[arg(long, conflicts_with = "aisle")]
+        #[arg(long)]
         reset: bool,
     },
     /// Show or set the order in which you walk the aisles
@@ -136,7 +137,7 @@ pub enum Command {
   cesto note rice 'basmati or jasmine?'
   cesto note rice basmati --reply-to k3f9")]
     Note {
-        /// The item; put quotes around several words
+        /// The item
         item: String,
         /// The note
         #[arg(required_unless_present = "remove")]
@@ -145,7 +146,7 @@ pub enum Command {
         #[arg(long, value_name = "ID")]
         reply_to: Option<String>,
         /// Remove this note, with its replies
-        #[arg(long, value_name = "ID", conflicts_with_all = ["text", "reply_to"])]
+        #[arg(long, value_name = "ID", conflicts_with = "reply_to")]
         remove: Option<String>,
     },
     /// Make a list, and use it from now on
@@ -168,7 +169,7 @@ pub enum Command {
     #[command(after_help = "Examples:\n  cesto drop party\n  cesto drop --everywhere --yes")]
     Drop {
         /// The list [default: the one in use]
-        name: Option<String>,
+        name: Vec<String>,
         /// Also close it for everyone: others keep their copies, but cannot edit them
         #[arg(long)]
         everywhere: bool,
@@ -228,7 +229,7 @@ Importing the same file twice changes nothing.\n\nExample:\n  cesto import weeke
     #[command(after_help = "Example:\n  cesto export --format csv > groceries.csv")]
     Export {
         /// The format [default: text]
-        #[arg(long)]
+        #[arg(long, ignore_case = true)]
         format: Option<Format>,
     },
 }

@@ -7,11 +7,12 @@ use anyhow::{Context, Result, bail};
 use serde_json::json;
 
 use super::session::Session;
-use super::{output, phrase, render, transfer};
+use super::{output, phrase, render, transfer, words};
+use crate::aisle::default_aisle;
 use crate::amount::Amounts;
 use crate::entry::{self, Entry};
 use crate::name::{Found, ItemName, clean, excerpt, find, near_twin};
-use crate::{Action, Change, Edit, Edited, Item, Target, files};
+use crate::{Action, Change, Edit, Edited, Item, ListView, Target, files};
 
 /// Entries of one `add` that are compared with the whole list for near twins.
 const HINTED: usize = 10;
@@ -35,7 +36,30 @@ pub fn add(session: &Session, text: &str, literal: bool) -> Result<()> {
     let edited = session.edit(&Edit::Add(entries))?;
     report(session, &edited)?;
     hint_at_twins(&edited);
+    if !literal {
+        hint_at_counts(&edited);
+    }
     Ok(())
+}
+
+/// `eggs 12` as the name before the number, and the number.
+fn trailing_count(text: &str) -> Option<(&str, &str)> {
+    let is_count = |word: &str| !word.starts_with('0') && word.parse::<u8>().is_ok();
+    text.rsplit_once(' ').filter(|(_, word)| is_count(word))
+}
+
+/// A bare number after a name stays in the name, which after a common grocery is seldom meant.
+fn hint_at_counts(edited: &Edited) {
+    let uncounted = edited.changes.iter().take(HINTED).filter(|change| change.amounts.is_empty());
+    for typed in uncounted.filter_map(|change| change.item.as_ref()) {
+        if let Some((name, count)) = trailing_count(typed.as_str())
+            && (default_aisle(name).is_some() || edited.list.item(name).is_some())
+        {
+            output::hint(format_args!(
+                "the {count} is part of the name; for a count, undo and add \"{name} x{count}\""
+            ));
+        }
+    }
 }
 
 fn hint_at_twins(edited: &Edited) {
@@ -103,11 +127,20 @@ fn whole_items(session: &Session, text: &str) -> Result<Vec<Target>> {
     parts.into_iter().map(target).collect()
 }
 
+/// The list tells whether the number in `milk 3` is an amount or a part of the name.
+fn stated(list: &ListView, text: &str) -> Result<Entry, entry::EntryError> {
+    match trailing_count(text).filter(|(name, _)| list.item(name).is_some()) {
+        _ if list.item(text).is_some() => Entry::literal(text),
+        Some((name, count)) => {
+            Ok(Entry { amount: Some(entry::parse_amount(count)?), ..Entry::literal(name)? })
+        }
+        None => entry::parse(text),
+    }
+}
+
 pub fn set(session: &Session, text: &str) -> Result<()> {
     let list = session.view()?;
-    let read =
-        |part| if list.item(part).is_some() { Entry::literal(part) } else { entry::parse(part) };
-    let entries = parts(session, text)?.into_iter().map(read);
+    let entries = parts(session, text)?.into_iter().map(|part| stated(&list, part));
     let mut entries = entries.collect::<Result<Vec<_>, _>>()?;
     // Each entry is an edit of its own. One that will be refused goes first, so nothing changes.
     entries.sort_by_cached_key(|entry| {
@@ -121,8 +154,24 @@ pub fn set(session: &Session, text: &str) -> Result<()> {
     last.map_or(Ok(()), |last| report(session, &Edited { changes, ..last }))
 }
 
-pub fn rename(session: &Session, old: &str, new: &str) -> Result<()> {
-    apply(session, &Edit::Rename(old.into(), ItemName::new(new)?))
+pub fn rename(session: &Session, first: String, more: Vec<String>) -> Result<()> {
+    let is_sentence = more.len() > 1 && more.iter().any(|word| word == "to");
+    let (old, new) = item_and_rest(session, first, more, "its new name")?;
+    let new = new.strip_prefix("to ").filter(|_| is_sentence).unwrap_or(&new);
+    apply(session, &Edit::Rename(Target::Named(old), ItemName::new(new)?))
+}
+
+fn item_and_rest(
+    session: &Session,
+    first: String,
+    more: Vec<String>,
+    what: &str,
+) -> Result<(String, String)> {
+    words::item_and_rest(&session.view()?, &[vec![first], more].concat(), what)
+}
+
+fn whole_name(first: String, more: Vec<String>) -> Target {
+    Target::Named([vec![first], more].concat().join(" "))
 }
 
 pub fn clear(session: &Session) -> Result<()> {
@@ -142,9 +191,12 @@ pub fn undo(session: &Session) -> Result<()> {
     session.print(|| json(&edited), &edited.changes.iter().map(line).collect::<String>())
 }
 
-/// An empty `aisle` stands for the usual one.
-pub fn aisle(session: &Session, item: &str, aisle: &str) -> Result<()> {
-    apply(session, &Edit::Aisle(item.into(), (!aisle.is_empty()).then(|| aisle.into())))
+pub fn aisle(session: &Session, first: String, more: Vec<String>, reset: bool) -> Result<()> {
+    if reset {
+        return apply(session, &Edit::Aisle(whole_name(first, more), None));
+    }
+    let (item, aisle) = item_and_rest(session, first, more, "the aisle")?;
+    apply(session, &Edit::Aisle(Target::Named(item), (!aisle.is_empty()).then_some(aisle)))
 }
 
 pub fn aisles(session: &Session, order: &str, reset: bool) -> Result<()> {
@@ -157,12 +209,18 @@ pub fn aisles(session: &Session, order: &str, reset: bool) -> Result<()> {
     session.print(|| json!({"aisles": list.aisles}), &(list.aisles.join("\n") + "\n"))
 }
 
-pub fn note(session: &Session, item: &str, text: String, reply_to: Option<String>) -> Result<()> {
-    apply(session, &Edit::Note { item: item.into(), text, reply_to })
+pub fn note(
+    session: &Session,
+    first: String,
+    more: Vec<String>,
+    reply_to: Option<String>,
+) -> Result<()> {
+    let (item, text) = item_and_rest(session, first, more, "the note")?;
+    apply(session, &Edit::Note { item: Target::Named(item), text, reply_to })
 }
 
-pub fn remove_note(session: &Session, item: &str, id: String) -> Result<()> {
-    apply(session, &Edit::RemoveNote(item.into(), id))
+pub fn remove_note(session: &Session, first: String, more: Vec<String>, id: String) -> Result<()> {
+    apply(session, &Edit::RemoveNote(whole_name(first, more), id))
 }
 
 fn apply(session: &Session, edit: &Edit) -> Result<()> {

@@ -59,8 +59,9 @@ pub fn all(session: &Session) -> Result<()> {
     session.print(json, &all.lists.iter().map(line).collect::<String>())
 }
 
-pub fn drop(session: &Session, name: Option<String>, everywhere: bool, yes: bool) -> Result<()> {
-    let list = session.device.view(name.map_or(session.list.clone(), ListRef::Named))?;
+pub fn drop(session: &Session, name: Vec<String>, everywhere: bool, yes: bool) -> Result<()> {
+    let named = (!name.is_empty()).then(|| ListRef::Named(name.join(" ")));
+    let list = session.device.view(named.as_ref().unwrap_or(&session.list))?;
     if !yes {
         confirm(&list, everywhere)?;
     }

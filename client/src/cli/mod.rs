@@ -14,6 +14,7 @@ mod session;
 mod sharing;
 mod syncing;
 mod transfer;
+mod words;
 
 use std::io::ErrorKind;
 use std::process::ExitCode;
@@ -58,15 +59,15 @@ fn dispatch(session: &Session, command: Command) -> anyhow::Result<()> {
         Command::Uncheck { item } => edits::uncheck(session, &item.join(" ")),
         Command::Remove { item } => edits::remove(session, &item.join(" ")),
         Command::Set { entry } => edits::set(session, &entry.join(" ")),
-        Command::Rename { old, new } => edits::rename(session, &old, &new),
+        Command::Rename { old, new } => edits::rename(session, old, new),
         Command::Clear => edits::clear(session),
         Command::Undo => edits::undo(session),
-        Command::Aisle { item, aisle, .. } => edits::aisle(session, &item, &aisle.join(" ")),
+        Command::Aisle { item, aisle, reset } => edits::aisle(session, item, aisle, reset),
         Command::Aisles { order, reset } => edits::aisles(session, &order.join(" "), reset),
-        Command::Note { item, remove: Some(id), .. } => edits::remove_note(session, &item, id),
-        Command::Note { item, text, reply_to, .. } => {
-            edits::note(session, &item, text.join(" "), reply_to)
+        Command::Note { item, text, remove: Some(id), .. } => {
+            edits::remove_note(session, item, text, id)
         }
+        Command::Note { item, text, reply_to, .. } => edits::note(session, item, text, reply_to),
         Command::Show => syncing::show(session),
         Command::Watch => syncing::watch(session),
         Command::Sync { background: Some(list) } => background::work(session, list),

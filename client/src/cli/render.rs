@@ -63,7 +63,7 @@ fn row(item: &Item, width: usize) -> String {
         let parent = path.iter().position(|&id| Some(id) == note.reply_to.as_deref());
         path.truncate(parent.map_or(0, |at| at + 1));
         let indent = "  ".repeat(path.len().min(8));
-        out += &format!("      {indent}{DIM}{}{DIM:#} {}\n", note.id, note.text);
+        out += &format!("      {indent}{}  {DIM}(id {}){DIM:#}\n", note.text, note.id);
         path.push(&note.id);
     }
     out

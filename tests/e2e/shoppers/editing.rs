@@ -98,8 +98,8 @@ fn the_list_is_shown_in_walking_order_with_replies_under_their_notes() {
     device.ok(&["note", "milk", "yes", "--reply-to", id]);
     let reply = device.show()["items"][0]["notes"][1]["id"].as_str().unwrap().to_owned();
     let expected = format!(
-        "shopping\n\ndairy\n  [ ] milk\n      {id} whole?\n        {reply} yes\n\nmarket stall\n  \
-         [ ] figs\n\nproduce\n  [ ] apples  2\n\nchecked\n  [x] tea\n\n"
+        "shopping\n\ndairy\n  [ ] milk\n      whole?  (id {id})\n        yes  (id {reply})\n\n\
+         market stall\n  [ ] figs\n\nproduce\n  [ ] apples  2\n\nchecked\n  [x] tea\n\n"
     );
     let shown = device.ok(&["show"]);
     assert!(shown.starts_with(&expected) && shown.contains("edits pending"), "{shown}");
@@ -118,6 +118,8 @@ fn lists_are_made_chosen_and_dropped() {
     device.run(&["use", "grocerys"]).fails(1, "did you mean");
     device.run(&["drop"]).fails(1, "--yes");
     device.ok(&["drop", "--yes"]);
+    device.ok(&["new", "book", "club"]);
+    device.ok(&["drop", "book", "club", "--yes"]);
     assert_eq!(rows(&device), ["figs", "milk", "tea"]);
 }
 
@@ -159,4 +161,29 @@ fn each_limit_is_refused_by_name() {
     let many: String = (0..10_000).map(|number| format!("n{number}\n")).collect();
     device.cmd(&["add", "-"]).input(many).run().fails(1, "10,000 items");
     assert_eq!(rows(&device), ["milk"]);
+}
+
+#[test]
+fn a_name_of_several_words_needs_no_quotes_unless_it_could_be_two_items() {
+    let device = Device::offline();
+    let typed = |line: &str| device.run(&line.split(' ').collect::<Vec<_>>());
+    typed("add olive oil, crème fraîche, milk, milk chocolate").ok();
+    assert_eq!(typed("aisle olive oil top shelf").ok(), "put olive oil in top shelf\n");
+    assert_eq!(typed("aisle olive oil --reset").ok(), "put olive oil in its usual aisle\n");
+    typed("aisle olive oil").fails(1, "say the aisle after 'olive oil'");
+    assert!(typed("note creme fraiche low fat").ok().starts_with("noted on crème fraîche: low"));
+    assert_eq!(typed("rename olive oil to corn oil").ok(), "renamed olive oil to corn oil\n");
+    typed("note milk chocolate please").fails(1, "milk or 'milk chocolate'");
+    assert!(typed("note milk chocolate").ok().starts_with("noted on milk: chocolate"));
+    assert!(device.ok(&["note", "milk", "chocolate please"]).starts_with("noted on milk: choc"));
+    assert_eq!(device.ok(&["rename", "milk", "to go cups"]), "renamed milk to to go cups\n");
+}
+
+#[test]
+fn a_bare_number_after_a_name_gets_a_hint_in_add_and_is_the_amount_in_set() {
+    let device = Device::offline();
+    device.run(&["add", "eggs 12"]).fails(0, "\"eggs x12\"");
+    assert_eq!(device.run(&["add", "omega 3, milk"]).stderr, "");
+    device.ok(&["set", "milk 3, omega 3"]);
+    assert_eq!(rows(&device), ["eggs 12", "3 milk", "omega 3"]);
 }

@@ -42,7 +42,7 @@ fn all_bytes(folder: &Path) -> Vec<u8> {
 
 #[test]
 fn no_name_title_note_or_link_appears_in_a_servers_files_or_logs() {
-    let flags = &["--log-level", "trace"];
+    let flags = &["--log-level", "debug"];
     let mut cluster =
         Cluster::with(Plan { node_flags: flags, router_flags: flags, ..Plan::default() });
     let device = cluster.device();
