@@ -48,6 +48,10 @@ pub enum Edit {
     Import(Document),
     /// Reverses this device's last edit that is not yet undone, as far as nobody has built on it.
     Undo,
+    /// Reverses one operation in the same way, whatever this device has done since. Does nothing
+    /// if that had no effect, is undone, or is more than [`UNDO_DEPTH`](crate::limits::UNDO_DEPTH)
+    /// edits back.
+    UndoOperation(OperationId),
 }
 
 impl Edit {
@@ -102,6 +106,8 @@ pub struct Edited {
     pub changes: Vec<Change>,
     /// Whether the operation had been applied before.
     pub repeated: bool,
+    /// The needs that it made, one for each entry of an add or a set; also when repeated.
+    pub needs: Vec<NeedId>,
     /// The list afterwards.
     pub list: ListView,
 }

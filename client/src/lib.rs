@@ -35,6 +35,7 @@ mod random;
 mod seal;
 mod store;
 mod view;
+mod web;
 
 pub use cesto_common::Address;
 pub use device::{Access, Device, ListRef, Lists, Shared, Synced, Update, Warning, Watch};

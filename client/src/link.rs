@@ -6,6 +6,7 @@ use std::str::FromStr;
 use cesto_common::codec::{self, DecodeError};
 use cesto_common::{Address, Digest};
 use data_encoding::BASE32_NOPAD;
+use qrcode::{EcLevel, QrCode};
 use serde::{Deserialize, Serialize};
 
 use crate::Error;
@@ -33,6 +34,12 @@ pub(crate) struct Ticket {
 }
 
 impl Link {
+    /// `None` if it names too many routers to fit.
+    pub(crate) fn qr_code(&self) -> Option<QrCode> {
+        // Capitals take fewer modules, and a link is read in either case.
+        QrCode::with_error_correction_level(self.to_string().to_uppercase(), EcLevel::L).ok()
+    }
+
     /// Whether its holder can only look.
     pub fn is_read_only(&self) -> bool {
         self.0.keys.is_read_only()

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use clap::builder::FalseyValueParser;
 
 use crate::files::Format;
+use crate::web::Origin;
 use crate::{Address, ListId};
 
 /// For the end of `cesto --help`.
@@ -209,6 +210,26 @@ pub enum Command {
     },
     /// Show the list, and again whenever it changes
     Watch,
+    /// Serve this device's lists as a live page, for a phone or a desktop
+    #[command(
+        after_help = "Anyone who has the printed URL can read, edit and share every list here.
+
+Examples:
+  cesto web
+  cesto web --listen 0.0.0.0:7470           # for phones on this network, with a QR code
+  cesto web --origin https://shop.example   # behind an HTTPS proxy"
+    )]
+    Web {
+        /// Where to listen
+        #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:7470")]
+        listen: Address,
+        /// A name that browsers reach the page by, such as a proxy's; may be repeated
+        #[arg(long, value_name = "URL")]
+        origin: Vec<Origin>,
+        /// Make a new token, which shuts out every URL printed before
+        #[arg(long)]
+        new_token: bool,
+    },
     /// Show or change the routers that the list syncs through
     #[command(after_help = "Example:\n  cesto servers nas.local:7460,192.168.1.9:7460")]
     Servers {

@@ -14,6 +14,7 @@ mod session;
 mod sharing;
 mod syncing;
 mod transfer;
+mod web;
 mod words;
 
 use std::io::ErrorKind;
@@ -79,6 +80,9 @@ fn dispatch(session: &Session, command: Command) -> anyhow::Result<()> {
         Command::Use { name } => lists::choose(session, &name.join(" ")),
         Command::Drop { name, everywhere, yes } => lists::drop(session, name, everywhere, yes),
         Command::Servers { addresses } => lists::servers(session, &addresses),
+        Command::Web { listen, origin, new_token } => {
+            web::serve(session, &listen, origin, new_token)
+        }
         Command::Import { file } => transfer::import(session, &file),
         Command::Export { format } => transfer::export(session, format),
     }

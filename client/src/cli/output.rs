@@ -4,6 +4,8 @@ use std::fmt::Display;
 use std::io::{self, Write};
 
 use anstyle::{AnsiColor, Style};
+use qrcode::QrCode;
+use qrcode::render::unicode::Dense1x2;
 use unicode_width::UnicodeWidthStr;
 
 use crate::name::clean;
@@ -28,6 +30,15 @@ pub fn raw(text: &str) -> io::Result<()> {
 /// Prints to standard error. If that is gone too, there is nobody left to tell.
 pub fn aside(text: &str) {
     let _ = anstream::stderr().write_all(text.as_bytes());
+}
+
+/// Draws on standard error.
+pub fn qr_code(code: &QrCode) {
+    // The blocks are the light modules, so the code also scans on a dark terminal with no colour.
+    let mut picture = code.render::<Dense1x2>();
+    let picture = picture.dark_color(Dense1x2::Light).light_color(Dense1x2::Dark).build();
+    let style = AnsiColor::BrightWhite.on(AnsiColor::Black);
+    aside(&picture.lines().map(|line| format!("{style}{line}{style:#}\n")).collect::<String>());
 }
 
 pub fn hint(message: impl Display) {

@@ -2,11 +2,8 @@
 
 use std::io::{self, BufRead, IsTerminal, Read};
 
-use anstyle::AnsiColor;
 use anyhow::{Context, Result};
 use cesto_common::server::block_on;
-use qrcode::render::unicode::Dense1x2;
-use qrcode::{EcLevel, QrCode};
 use serde_json::json;
 
 use super::lists::open_items;
@@ -32,7 +29,8 @@ pub fn share(session: &Session, read_only: bool, rotate: bool, qr: bool) -> Resu
     };
     session.print(json, &format!("{link}\n"))?;
     if qr {
-        output::aside(&qr_code(link)?);
+        let advice = "the link names too many routers for a QR code; send it as text";
+        output::qr_code(&link.qr_code().context(advice)?);
     }
     if let Some(error) = &shared.unsynced {
         output::warn(format_args!("others get the list only after `cesto sync` works: {error}"));
@@ -52,18 +50,6 @@ pub fn share(session: &Session, read_only: bool, rotate: bool, qr: bool) -> Resu
         output::hint("on the other device, run `cesto join` with this link");
     }
     Ok(())
-}
-
-fn qr_code(link: &Link) -> Result<String> {
-    // Capitals take fewer modules, and `join` reads either case.
-    let code = QrCode::with_error_correction_level(link.to_string().to_uppercase(), EcLevel::L)
-        .ok()
-        .context("the link names too many routers for a QR code; send it as text")?;
-    // The blocks are the light modules, so the code also scans on a dark terminal with no colour.
-    let mut picture = code.render::<Dense1x2>();
-    let picture = picture.dark_color(Dense1x2::Light).light_color(Dense1x2::Dark).build();
-    let style = AnsiColor::BrightWhite.on(AnsiColor::Black);
-    Ok(picture.lines().map(|line| format!("{style}{line}{style:#}\n")).collect())
 }
 
 pub fn join(session: &Session, text: &str) -> Result<()> {

@@ -2,10 +2,10 @@
 
 use super::catalog::{Catalog, ListRef};
 use super::record::{Record, Shelf};
-use super::{Device, suggestions};
-use crate::list::{Fact, MadeNeeds, Steps};
+use super::{Device, history, suggestions};
+use crate::list::{Fact, MadeNeeds};
 use crate::store::Transaction;
-use crate::{Change, Edit, Edited, NeedId, OperationId, Result, Seen, Target, limits};
+use crate::{Change, Edit, Edited, NeedId, OperationId, Result, Seen, Target};
 
 /// The list that a first add makes.
 const FIRST_LIST: &str = "shopping";
@@ -41,20 +41,26 @@ impl Device {
         };
         let receipt = operation.map(|operation| record.key(Shelf::Operation(operation)));
         if let Some(key) = &receipt
-            && store.get::<Vec<NeedId>>(key)?.is_some()
+            && let Some(needs) = store.get(key)?
         {
-            return Ok(Edited { changes: Vec::new(), repeated: true, list: self.show(&record) });
+            let list = self.show(&record);
+            return Ok(Edited { changes: Vec::new(), repeated: true, needs, list });
         }
         record.refuse_unless_writable()?;
-        let (changes, made) = match edit {
-            Edit::Undo if !record.history.is_empty() => (undo(store, &mut record)?, Vec::new()),
-            edit => apply(store, &mut record, edit)?,
+        let (changes, needs) = match edit {
+            Edit::Undo if !record.history.is_empty() => {
+                (history::undo_last(store, &mut record)?, Vec::new())
+            }
+            Edit::UndoOperation(undone) => {
+                (history::undo_operation(store, &mut record, *undone)?, Vec::new())
+            }
+            edit => apply(store, &mut record, operation, edit)?,
         };
         if let Some(key) = &receipt {
-            store.put(key, &made)?;
+            store.put(key, &needs)?;
         }
         record.save(store)?;
-        Ok(Edited { changes, repeated: false, list: self.show(&record) })
+        Ok(Edited { changes, repeated: false, needs, list: self.show(&record) })
     }
 }
 
@@ -62,6 +68,7 @@ impl Device {
 fn apply(
     store: &mut Transaction,
     record: &mut Record,
+    operation: Option<OperationId>,
     edit: &Edit,
 ) -> Result<(Vec<Change>, Vec<NeedId>)> {
     let mut made = MadeNeeds::new();
@@ -72,25 +79,11 @@ fn apply(
     let steps = record.replica.edit(edit, &made)?;
     let changes = steps.changes();
     if steps.took_effect() {
-        store.put(&record.key(Shelf::Undo(record.history.end)), &steps)?;
-        record.history.end += 1;
-        if record.history.end - record.history.start > limits::UNDO_DEPTH as u64 {
-            store.delete(&record.key(Shelf::Undo(record.history.start)));
-            record.history.start += 1;
-        }
+        history::push(store, record, operation, &steps)?;
         suggestions::learn(store, record, &changes)?;
     }
     let needs = steps.added().filter_map(|f| if let Fact::Need(n) = f { Some(n.id) } else { None });
     Ok((changes, needs.collect()))
-}
-
-fn undo(store: &mut Transaction, record: &mut Record) -> Result<Vec<Change>> {
-    record.history.end -= 1;
-    let key = record.key(Shelf::Undo(record.history.end));
-    let mut steps: Steps = store.get(&key)?.unwrap_or_default();
-    store.delete(&key);
-    record.replica.undo(&mut steps);
-    Ok(steps.changes())
 }
 
 fn seen_in(edit: &Edit) -> impl Iterator<Item = &Seen> {
@@ -103,7 +96,11 @@ fn seen_in(edit: &Edit) -> impl Iterator<Item = &Seen> {
         | Edit::RemoveNote(target, _)
         | Edit::Note { item: target, .. } => (std::slice::from_ref(target), &[]),
         Edit::Clear(seen) => (&[], seen.as_deref().unwrap_or_default()),
-        Edit::Add(_) | Edit::Import(_) | Edit::OrderAisles(_) | Edit::Undo => (&[], &[]),
+        Edit::Add(_)
+        | Edit::Import(_)
+        | Edit::OrderAisles(_)
+        | Edit::Undo
+        | Edit::UndoOperation(_) => (&[], &[]),
     };
     let seen = targets.iter().filter_map(|t| if let Target::Seen(s) = t { Some(s) } else { None });
     seen.chain(cleared)

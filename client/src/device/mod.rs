@@ -7,6 +7,8 @@
 mod catalog;
 mod edit;
 mod exchange;
+mod history;
+mod page;
 mod record;
 mod share;
 mod suggestions;

@@ -46,6 +46,8 @@ impl Place {
 pub enum Shelf {
     Record,
     Undo(u64),
+    /// The operation that made the undo step of this number, if one did.
+    Author(u64),
     Operation(OperationId),
     Suggestions,
 }
@@ -59,6 +61,7 @@ impl Shelf {
         let (kind, rest): (u8, &[u8]) = match self {
             Self::Record => (b'r', &[]),
             Self::Undo(number) => (b'u', &number.to_be_bytes()),
+            Self::Author(number) => (b'a', &number.to_be_bytes()),
             Self::Operation(OperationId(digest)) => (b'o', &digest.0),
             Self::Suggestions => (b's', &[]),
         };

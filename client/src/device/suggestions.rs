@@ -8,7 +8,7 @@ use super::catalog::ListRef;
 use super::record::{Record, Shelf};
 use crate::name::{ItemKey, ItemName};
 use crate::store::Transaction;
-use crate::{Action, Change, Result};
+use crate::{Action, Change, ListView, Result};
 
 /// Names that are remembered for each list. The one that was bought longest ago goes first.
 const REMEMBERED: usize = 500;
@@ -43,18 +43,26 @@ impl Device {
     /// What was bought before and is not open now, the most often bought first. Only names with a
     /// word that starts with `typed` are given; accents and letter case do not matter.
     pub fn suggestions(&self, list: impl Into<ListRef>, typed: &str) -> Result<Vec<ItemName>> {
-        let (view, history) = self.store.transact(|store| {
+        self.store.transact(|store| {
             let record = Record::load(store, &list.into())?;
-            let history: Option<History> = store.get(&record.key(Shelf::Suggestions))?;
-            Ok((self.show(&record), history.unwrap_or_default()))
-        })?;
-        let open = view.items.iter().filter(|item| !item.checked);
-        let open: std::collections::BTreeSet<_> = open.map(|item| item.name.key()).collect();
-        let word = format!(" {}", ItemKey::new(typed).unaccented());
-        let fits =
-            |key: ItemKey| !open.contains(&key) && format!(" {}", key.unaccented()).contains(&word);
-        let mut names: History = history.into_iter().rev().filter(|n| fits(n.0.key())).collect();
-        names.sort_by_key(|(_, count)| Reverse(*count));
-        Ok(names.into_iter().map(|(name, _)| name).collect())
+            offer(store, &record, &self.show(&record), typed)
+        })
     }
+}
+
+pub fn offer(
+    store: &Transaction,
+    record: &Record,
+    view: &ListView,
+    typed: &str,
+) -> Result<Vec<ItemName>> {
+    let history: History = store.get(&record.key(Shelf::Suggestions))?.unwrap_or_default();
+    let open = view.items.iter().filter(|item| !item.checked);
+    let open: std::collections::BTreeSet<_> = open.map(|item| item.name.key()).collect();
+    let word = format!(" {}", ItemKey::new(typed).unaccented());
+    let fits =
+        |key: ItemKey| !open.contains(&key) && format!(" {}", key.unaccented()).contains(&word);
+    let mut names: History = history.into_iter().rev().filter(|n| fits(n.0.key())).collect();
+    names.sort_by_key(|(_, count)| Reverse(*count));
+    Ok(names.into_iter().map(|(name, _)| name).collect())
 }

@@ -60,7 +60,9 @@ impl<'a> Editor<'a> {
             Edit::Note { item, text, reply_to } => self.note(item, text, reply_to.as_deref())?,
             Edit::RemoveNote(target, id) => self.remove_note(target, id)?,
             Edit::Import(document) => self.import(document)?,
-            Edit::Undo => return Err(Error::input("this device has no edit to undo on this list")),
+            Edit::Undo | Edit::UndoOperation(_) => {
+                return Err(Error::input("this device has no edit to undo on this list"));
+            }
         }
         if self.index.rows.len() > items.max(limits::ITEMS) {
             let message = "a list may have at most 10,000 items; clear some, or start another list";
