@@ -112,6 +112,7 @@ fn a_single_column_needs_no_header() {
 fn what_tools_put_around_a_list_is_not_an_item() {
     assert_eq!(rows("```json\n[{\"name\": \"milk\"}]\n```\n"), ["milk"]);
     assert_eq!(rows("// exported\n[{\"name\": \"milk\"}]"), ["milk"]);
+    assert_eq!(rows("\x1b[1;32m2 eggs\x1b[m\n\x1b[0mmilk\n"), ["2|eggs", "milk"]);
     assert_eq!(rows("sep=,\nmilk\n"), ["milk"]);
     assert_eq!(
         rows("item,qty\nfigs,2\nTotal,1\neggs,6\nTotal,9\n"),

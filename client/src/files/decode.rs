@@ -42,7 +42,23 @@ pub fn text(bytes: &[u8]) -> Result<String, Fault> {
     {
         return Err(fault(at, "the text is not UTF-8, UTF-16 or Windows-1252: save it as UTF-8"));
     }
+    let text = without_colours(&text);
     Ok(unwrapped(text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}')))
+}
+
+/// Drops the colour codes of text that was saved from a terminal. Other escapes could take a
+/// line's words with them, so of those only the control character goes, later.
+fn without_colours(text: &str) -> String {
+    let mut parts = text.split("\x1b[");
+    let mut plain = parts.next().unwrap_or_default().to_owned();
+    for part in parts {
+        let end = part.trim_start_matches(|c: char| c.is_ascii_digit() || c == ';');
+        match end.strip_prefix('m') {
+            Some(rest) => plain += rest,
+            None => plain.extend(["\x1b[", part]),
+        }
+    }
+    plain
 }
 
 /// Empties the lines around the content: a code fence, comments, and Excel's `sep=` hint.
