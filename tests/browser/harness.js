@@ -7,6 +7,7 @@ import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
+import { test } from "node:test";
 import { setTimeout as pause } from "node:timers/promises";
 import { promisify } from "node:util";
 import { chromium } from "playwright-core";
@@ -49,18 +50,25 @@ export class World {
   cleanups = [() => rmSync(this.folder, { recursive: true, force: true })];
   /** @type {string[]} Uncaught errors, and whatever broke the content security policy. */
   faults = [];
+  /** @type {() => Promise<unknown>} */
+  stopCluster = () => Promise.resolve();
 
   /** @param {(world: World) => Promise<void>} play */
   static async run(play) {
     const world = new World();
     try {
-      const listen = ["--listen", (world.router = `127.0.0.1:${await Relay.freePort()}`)];
-      await world.serve(["up", "--data", join(world.folder, "cluster"), ...listen], /ready/);
+      world.router = `127.0.0.1:${await Relay.freePort()}`;
+      await world.startCluster();
       await play(world);
       assert.deepEqual(world.faults, []);
     } finally {
       for (const cleanup of world.cleanups.reverse()) await cleanup();
     }
+  }
+
+  async startCluster() {
+    const args = ["up", "--data", join(this.folder, "cluster"), "--listen", this.router];
+    this.stopCluster = (await this.serve(args, /ready/)).stop;
   }
 
   /**
@@ -129,7 +137,7 @@ export class Device {
   /** As a phone on plain http has it. */
   plainUrl = "";
   /** @type {() => Promise<unknown>} */
-  stop = async () => {};
+  stop = () => Promise.resolve();
 
   /**
    * @param {World} world
@@ -175,4 +183,20 @@ export class Device {
     ]);
     return words.map((words) => words.filter(Boolean).join(" ")).sort();
   }
+}
+
+/**
+ * A test with a cluster, and a device that has these entries on its list.
+ * @param {string} name
+ * @param {string} entries
+ * @param {(world: World, device: Device) => Promise<void>} play
+ */
+export function scenario(name, entries, play) {
+  test(name, { timeout: 10 * DEADLINE_MS }, () =>
+    World.run(async (world) => {
+      const device = await world.device();
+      if (entries) await device.cli("add", entries);
+      await play(world, device);
+    }),
+  );
 }

@@ -1,5 +1,6 @@
 // Stands between a browser and `cesto web`, as a proxy and as a signal that comes and goes.
 
+import { randomInt } from "node:crypto";
 import { once } from "node:events";
 import { createServer, request } from "node:http";
 
@@ -11,8 +12,8 @@ export class Relay {
   signal = "good";
   /** Edits that the server answered, and whose replies were thrown away. */
   lost = 0;
-  /** @type {(body: string) => string} Changes what the server says. */
-  rewrite = (body) => body;
+  /** @type {[string, string]} What the server says, and what the browser hears in its place. */
+  aliases = ["", ""];
   server = createServer((question, answer) => this.#pass(question, answer));
 
   static async start() {
@@ -22,10 +23,13 @@ export class Relay {
     return relay;
   }
 
+  /** Below the ports that the system hands out, so that it stays free while its server restarts. */
   static async freePort() {
-    const relay = await Relay.start();
-    await relay.close();
-    return relay.port;
+    for (;;) {
+      const [trial, port] = [createServer(), randomInt(10_000, 20_000)];
+      const isFree = await once(trial.listen(port, "127.0.0.1"), "listening").catch(() => false);
+      if (isFree) return once(trial.close(), "close").then(() => port);
+    }
   }
 
   close() {
@@ -44,7 +48,9 @@ export class Relay {
    * @param {import("node:http").ServerResponse} answer
    */
   #pass(question, answer) {
-    const { url: path, method, headers } = question;
+    const { url, method, headers } = question;
+    const [said, heard] = this.aliases;
+    const path = url?.replace(heard, said);
     if (this.signal === "none") return void answer.destroy();
     if (this.signal === "sign-in page") return void answer.end("<h1>Accept our terms</h1>");
     const onward = request({
@@ -65,7 +71,7 @@ export class Relay {
       }
       answer.writeHead(reply.statusCode ?? 502, reply.headers);
       reply.setEncoding("latin1");
-      reply.on("data", (chunk) => answer.write(this.rewrite(chunk), "latin1"));
+      reply.on("data", (chunk) => answer.write(chunk.replaceAll(said, heard), "latin1"));
       reply.on("end", () => answer.end());
     });
     question.pipe(onward);

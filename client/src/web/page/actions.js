@@ -37,7 +37,7 @@ function publish(done) {
 /** @param {string} text */
 export function add(text, literal = false) {
   const id = enqueue({ kind: "add", text, literal }, `add “${text}”`);
-  publish();
+  publish({ told: `Added ${text}`, ids: [id], rows: [] });
   return id;
 }
 

@@ -86,8 +86,13 @@ function fill() {
   const kept = sections;
   sections = new Map();
   for (const [key, { section, nodes }] of groups) {
-    const node = kept.get(key) ?? makeSection(section);
+    const node = kept.get(key) ?? makeSection(key);
     setChildren(find("ul", HTMLElement, node), nodes);
+    // With no aisle before it, "Other" would be other than nothing.
+    setText(
+      find("h2", HTMLElement, node),
+      key === "other" && !sections.size ? "To buy" : section.title,
+    );
     sections.set(key, node);
   }
   setChildren(board, [...sections.values()]);
@@ -98,9 +103,9 @@ export function open(row) {
   openItem(row, settle);
 }
 
-/** @param {Section} section */
-function makeSection({ key, title }) {
-  const heading = make("div", { class: "heading" }, make("h2", { dir: "auto" }, title));
+/** @param {string} key */
+function makeSection(key) {
+  const heading = make("div", { class: "heading" }, make("h2", { dir: "auto" }));
   if (key === "checked" && canEdit()) {
     const pressed = () => {
       clear();
@@ -122,7 +127,7 @@ function drawEmpty() {
 
 /** @returns {[string, string]} */
 function emptyWords() {
-  const example = "Type below, with commas between: “2 kg potatoes, olive oil, eggs x6”.";
+  const example = "Add one thing below, or several:\n2 kg potatoes, olive oil, eggs x6";
   if (!model.state) return ["No connection", "Your lists will show as soon as there is one."];
   if (!model.list) return ["Start your first list", example];
   if (!model.list.fetched) return ["On its way", "This list will show once it has been fetched."];

@@ -26,7 +26,10 @@ function listen() {
   events?.close();
   clearTimeout(listenTimer);
   send();
-  if (document.hidden) return;
+  if (document.hidden) {
+    if (model.link === "live") model.link = "connecting";
+    return changed();
+  }
   events = new EventSource("api/events");
   events.addEventListener("beat", expectMore);
   events.addEventListener("state", ({ data }) => {

@@ -87,7 +87,9 @@ function fill(row) {
 /** @param {number} by */
 function step(by) {
   const [, number, unit] = WHOLE_NUMBER.exec(amount.value.trim()) ?? [];
-  amount.value = `${Math.max(1, Number(number || 1) + by)}${unit}`;
+  const stride = /^\s+(g|ml)$/.test(unit ?? "") ? 50 : 1;
+  const next = Number(number || 1) + by * stride;
+  if (next > 0) amount.value = `${next}${unit}`;
   drawSteppers();
 }
 

@@ -2,14 +2,11 @@
 // answer replaces all of it.
 
 /** A comma starts the next entry, except between digits. */
-const COMMA = /(?<!\d),|,(?!\d)/;
+const ENTRY = /(?:\d,(?=\d)|[^,])+/g;
 
 /** @param {string} text */
 export const entries = (text) =>
-  text
-    .split(COMMA)
-    .map((entry) => entry.trim())
-    .filter(Boolean);
+  (text.match(ENTRY) ?? []).map((entry) => entry.trim()).filter(Boolean);
 
 /**
  * @param {Row} one
@@ -74,8 +71,12 @@ function lay(rows, { id, edit, rows: seen }, origins) {
       );
     case "order_aisles":
       return rows;
-    case "undo":
-      return [...rows.filter((row) => !wasSeen(row)), ...seen.map((row) => restored(row, rows))];
+    case "undo": {
+      const isFromIt = (/** @type {string} */ mark) =>
+        (origins.get(mark) ?? mark).startsWith(`${edit.operation}.`);
+      const others = rows.filter((row) => !wasSeen(row) && !row.marks.every(isFromIt));
+      return [...others, ...seen.map((row) => restored(row, rows))];
+    }
     case "clear":
     case "remove":
       return rows.filter((row) => !isCovered(row));

@@ -56,7 +56,7 @@ async function fetchLink() {
 function advice({ synced, loopback_only }) {
   if (!synced) return "The list’s server cannot be reached. The link will work once it can.";
   if (loopback_only) {
-    return "This link works only on the machine that runs Cesto. For others, start the server with “cesto up --listen 0.0.0.0:7460”.";
+    return "This link works only on the machine that runs Cesto. For others, start the server with\ncesto up --listen 0.0.0.0:7460";
   }
   const right = viewOnly.checked ? "see" : "see and edit";
   return `Anyone who joins with this link, in their own Cesto, can ${right} the list.`;

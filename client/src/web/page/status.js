@@ -21,6 +21,7 @@ addEventListener("beforeunload", (event) => {
 export function drawStatus() {
   const [state, label, detail] = describe(queue.waiting().length);
   part("status").dataset.state = state;
+  part("status").hidden = !model.list && state === "synced";
   setText(part("status-label"), label);
   setText(part("sync-title"), label);
   setText(part("sync-detail"), detail);
