@@ -159,8 +159,9 @@ for (const address of /** @type {const} */ (["url", "plainUrl"])) {
       const version = () => page.locator("script").getAttribute("src");
       assert.equal(await version(), `${old}/main.js`);
       await page.getByLabel("Add items").fill("half typed");
+      await device.stop();
       device.relay.aliases = ["", ""];
-      device.relay.set("good");
+      await device.start();
       await eventually(version, `${state.version}/main.js`);
       await eventually(() => page.getByLabel("Add items").inputValue(), "half typed");
     },

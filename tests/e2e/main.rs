@@ -10,3 +10,4 @@ mod network_input;
 mod operations;
 mod shoppers;
 mod up;
+mod web;

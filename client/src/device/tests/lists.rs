@@ -23,6 +23,26 @@ fn the_current_list_is_the_one_last_made_or_chosen() {
 }
 
 #[test]
+fn an_operation_is_undone_out_of_turn_and_only_once() {
+    let world = World::new();
+    let ann = world.device("ann");
+    let once = |id, line| ann.edit_once(Current, OperationId::new(id), &typed(line)).unwrap();
+    let undo = |id| ann.edit(Current, &Edit::UndoOperation(OperationId::new(id))).unwrap().changes;
+    ann.run("add milk");
+    let made = once("1", "add tea, jam").needs;
+    assert_eq!((made.len(), &once("1", "add tea, jam").needs), (2, &made));
+    ann.run("add rice");
+    assert_eq!((undo("1").len(), ann.shows().as_str()), (2, "milk, rice"));
+    assert_eq!(ann.run("undo; undo").shows(), "");
+    assert!(!ann.now().can_undo);
+    // A later edit takes the number that the operation had.
+    once("2", "add tea");
+    ann.run("undo; add jam");
+    assert!(undo("1").is_empty() && undo("2").is_empty() && undo("never made").is_empty());
+    assert_eq!(ann.shows(), "jam");
+}
+
+#[test]
 fn an_operation_is_applied_once_however_late_it_is_repeated() {
     let world = World::new();
     let ann = world.device("ann");

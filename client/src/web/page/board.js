@@ -30,6 +30,8 @@ export function drawBoard() {
     [subject, places, views, sections] = [now, [], new Map(), new Map()];
     board.replaceChildren();
     part("scroller").scrollTop = 0;
+    // With no tick boxes to go through, the keyboard needs this to scroll.
+    part("scroller").tabIndex = canEdit() ? -1 : 0;
     settle();
   } else if (content !== drawn) {
     draw(true);
