@@ -19,6 +19,10 @@ scenario(
     await button(page, "Undo").click();
     await eventually(() => device.items(), ["eggs 6", "milk", "✓ potatoes 1.5 kg"]);
 
+    await add(page, "1/0 kg rice");
+    await button(page, "Dismiss").click();
+    assert.equal(await button(page, "Undo").count(), 0);
+
     await page.getByLabel("Add items").fill("2 kg PÓT");
     await button(page, "Add 2 kg potatoes").click();
     await eventually(() => device.items(), ["eggs 6", "milk", "potatoes 2 kg"]);

@@ -5,11 +5,16 @@ import { changed, model } from "./model.js";
 import { withNeed } from "./overlay.js";
 import * as queue from "./queue.js";
 
-/** @type {{list: string, told: string, ids: string[], rows: Row[]} | undefined} */
+/** @typedef {{told: string, ids: string[], rows: Row[]}} Done */
+
+/** @type {(Done & {list: string}) | undefined} */
 let last;
 
 /** What Undo would take back, in words. */
-export const undoable = () => (last && last.list === model.list?.id ? last.told : "");
+export function undoable() {
+  if (queue.refused().some(({ id }) => last?.ids.includes(id))) last = undefined;
+  return last && last.list === model.list?.id ? last.told : "";
+}
 
 /**
  * @param {Row} row
@@ -27,7 +32,7 @@ function enqueue(edit, deed, rows = []) {
   return queue.push({ list: model.list?.id ?? "", edit, deed, rows });
 }
 
-/** @param {Omit<NonNullable<typeof last>, "list">} [done] What to offer Undo for. */
+/** @param {Done} [done] What to offer Undo for. */
 function publish(done) {
   last = done && { ...done, list: model.list?.id ?? "" };
   changed();
@@ -85,7 +90,7 @@ export function orderAisles(aisles) {
 }
 
 export function undo() {
-  if (!last || !undoable()) return;
+  if (!undoable() || !last) return;
   const { ids, rows, told } = last;
   for (const operation of ids.reverse())
     enqueue({ kind: "undo", operation }, `undo “${told}”`, rows);

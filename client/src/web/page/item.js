@@ -20,14 +20,14 @@ const aisle = find("#item-aisle", HTMLSelectElement);
 
 /** @type {Row | undefined} The item as the fields were filled from it, which is what was seen. */
 let seen;
-let closed = () => {};
+let edited = () => {};
 
 onSubmit("item-form", () => dialog.close());
 dialog.addEventListener("close", () => {
   if (seen && !dialog.open) finish(seen, save);
 });
 part("item-remove").addEventListener("click", () => {
-  if (seen) finish(seen, remove);
+  if (seen) finish(seen, discard);
   dialog.close();
 });
 part("item-less").addEventListener("click", () => step(-1));
@@ -40,10 +40,10 @@ aisle.addEventListener("change", () => {
 
 /**
  * @param {Row} row
- * @param {() => void} afterwards
+ * @param {() => void} afterwards Called if the item was changed or removed.
  */
 export function openItem(row, afterwards) {
-  closed = afterwards;
+  edited = afterwards;
   fill(row);
   drawItem();
   dialog.showModal();
@@ -116,7 +116,15 @@ function edits(row) {
 /** @param {Row} row */
 function save(row) {
   const changes = edits(row);
-  if (changes.length) change(row, changes, `Changed ${row.name}`);
+  if (!changes.length) return;
+  change(row, changes, `Changed ${row.name}`);
+  edited();
+}
+
+/** @param {Row} row */
+function discard(row) {
+  remove(row);
+  edited();
 }
 
 /**
@@ -127,5 +135,4 @@ function finish(row, deed) {
   seen = undefined;
   leaveNotes();
   deed(row);
-  closed();
 }

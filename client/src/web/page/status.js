@@ -49,7 +49,7 @@ function describe(waiting) {
     return [
       "offline",
       `Offline${count}`,
-      `Cesto cannot be reached, but you can go on shopping. ${kept} They are sent when this page is open and has a connection again.`,
+      `Cesto cannot be reached, but you can go on shopping. ${kept} Sending goes on once this page is open and has a connection.`,
     ];
   }
   if (link === "connecting")

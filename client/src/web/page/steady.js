@@ -71,7 +71,10 @@ export function steadily(change, hold) {
   slack.style.height = `${hold && wanted > 0 ? Math.max(0, lacking) : 0}px`;
   // Setting it at all would stop a fling.
   if (Math.abs(scroller.scrollTop - wanted) >= 1) scroller.scrollTop = wanted;
-  if (!stillness.matches && before.size) glide(before);
+  if (stillness.matches || !before.size) return;
+  // A row that leaves its section fades in at its new place, rather than cover others on the way.
+  for (const [node, was] of sections) if (node.closest("section") !== was) before.delete(node);
+  glide(before);
 }
 
 const parts = () => [...board.querySelectorAll(".row, .heading")];
