@@ -12,6 +12,8 @@ from servers import DEADLINE, Cluster, check
 
 # An item's count, and whether it is checked.
 Items = dict[str, tuple[int, bool]]
+# So few that edits often meet an item that is there.
+NAMES = 200
 
 
 class Device:
@@ -33,7 +35,7 @@ class Device:
             for item in json.loads(self.must("show", "--json"))["items"]
         }
 
-    def choose_edit(self, names: int = 200) -> tuple[list[str], Items]:
+    def choose_edit(self, names: int = NAMES) -> tuple[list[str], Items]:
         """A command, and the list that it should leave. An add names several items: all or none."""
         items, chosen = dict(self.items), [f"thing{n}" for n in random.sample(range(names), 3)]
         if chosen[0] in items and random.random() < 0.4:
@@ -47,8 +49,10 @@ class Device:
             items[name] = (1 if checked else count + 1, False)
         return ["add", ", ".join(f"1 {name}" for name in chosen)], items
 
-    def edit(self, within: Sequence[str] = ()) -> tuple[subprocess.CompletedProcess[bytes], Items]:
-        args, wanted = self.choose_edit()
+    def edit(
+        self, within: Sequence[str] = (), names: int = NAMES
+    ) -> tuple[subprocess.CompletedProcess[bytes], Items]:
+        args, wanted = self.choose_edit(names)
         return self.run(*args, within=within), wanted
 
     def make_edits(self, count: int) -> None:

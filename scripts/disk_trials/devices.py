@@ -13,11 +13,12 @@ from servers import Cluster, check, eventually
 from .device import Device
 from .nodes import ANY_PORT, start
 from .small_disk import SmallDisk
-from .trace import FAIL_FSYNCS, SLOW_FSYNCS, TIMED, read_trace
+from .trace import SLOW_FSYNCS, TIMED, read_trace
 
 PAGE = 4096
-# Kills of a first command, which is also making the store, come this often.
+# Homes are renewed, so that first commands are hit too, which also make the store.
 KILLS_PER_HOME = 50
+FILLS_PER_HOME = 4
 
 
 def check_refused(done: CompletedProcess[bytes], cause: bytes, cure: bytes) -> None:
@@ -27,13 +28,15 @@ def check_refused(done: CompletedProcess[bytes], cause: bytes, cure: bytes) -> N
 
 def full_disk(cluster: Cluster, options: argparse.Namespace) -> str:
     """The disk ends at another point each time: in the open, in the write, or in the close."""
-    disk = SmallDisk(cluster, "disk")
-    device, made = Device(cluster, disk.folder / "home"), 0
+    disk, made = SmallDisk(cluster, "disk"), 0
     for turn in range(options.fills):
-        disk.leave_free(PAGE * (turn % 8) + PAGE * random.choice([0, 0, 8, 32]))
+        if turn % FILLS_PER_HOME == 0:
+            device = Device(cluster, disk.folder / f"home-{turn}")
+        disk.leave_free(PAGE * random.randrange(random.choice([2, 8, 40])))
         for tries in itertools.count():
             check(tries < 1000, "the disk does not fill")
-            done, wanted = device.edit()
+            # New items each time, or the store would get by on the space that it has.
+            done, wanted = device.edit(names=1_000_000)
             if done.returncode != 0:
                 break
             device.items, made = wanted, made + 1
@@ -46,13 +49,14 @@ def full_disk(cluster: Cluster, options: argparse.Namespace) -> str:
 
 def failed_fsync(cluster: Cluster, _: argparse.Namespace) -> str:
     """Each fsync of a command fails in turn: alone, and with all that follow it."""
-    trace, failures = cluster.folder / "trace", 0
-    strace = ["strace", "-qq", "-f", "-o", str(trace), "--trace=fsync,fdatasync"]
-    for is_first, onwards in itertools.product([True, False], ["", "+"]):
+    trace, failures, calls = cluster.folder / "trace", 0, ["fsync", "sync_file_range"]
+    strace = ["strace", "-qq", "-f", "-o", str(trace), f"--trace={','.join(calls)}"]
+    for call, is_first, onwards in itertools.product(calls, [True, False], ["", "+"]):
         for number in itertools.count(1):
-            device = Device(cluster, cluster.folder / f"home-{is_first}{onwards}{number}")
+            device = Device(cluster, cluster.folder / f"home-{call}{is_first}{onwards}{number}")
             device.make_edits(0 if is_first else 2)
-            done, wanted = device.edit(within=[*strace, f"{FAIL_FSYNCS}:when={number}{onwards}"])
+            fail = f"--inject={call}:error=EIO:when={number}{onwards}"
+            done, wanted = device.edit(within=[*strace, fail])
             if "INJECTED" not in trace.read_text():
                 break
             check_refused(done, b"the home", b"check the disk")

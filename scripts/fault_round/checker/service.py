@@ -19,8 +19,8 @@ class Service:
     requests: int = 0
     served: int = 0
     owed: int = 0
-    # Owed and not served, each with the faults of the time.
-    misses: list[str] = field(default_factory=list)
+    # Owed and not served.
+    misses: list[Command] = field(default_factory=list)
 
 
 def can_reach_quorum(client: str, now: Conditions) -> bool:
@@ -48,6 +48,5 @@ def measure(history: History) -> Service:
         service.served += command.status == 0
         service.owed += is_owed
         if is_owed and command.status != 0:
-            when = f"from {command.began:.2f} to {command.ended:.2f}"
-            service.misses.append(f"{command.kind} on {command.client} {when}: {command.error}")
+            service.misses.append(command)
     return service
