@@ -12,6 +12,9 @@ use cesto_client::cli as shopper;
 use cesto_common::remote::CallError;
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 /// Shared shopping lists that work offline
 #[derive(Parser)]
 #[command(name = "cesto", version = manual::version(), after_help = shopper::EXAMPLES)]

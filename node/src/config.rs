@@ -23,11 +23,16 @@ pub struct Config {
     pub repair_interval: Option<Duration>,
     /// How often to check every stored record. `None` for never.
     pub scrub_interval: Option<Duration>,
+    /// Memory for the records that were read or written last.
+    pub cache_bytes: usize,
     /// The cluster secret.
     pub secret: ClusterSecret,
 }
 
 impl Config {
+    /// The default of [`cache_bytes`](Self::cache_bytes), in MiB.
+    pub const CACHE_MIB: u16 = 16;
+
     /// The defaults: no seed, N = 3, repair every minute and a scrub every day.
     pub fn new(address: Address, secret: ClusterSecret) -> Self {
         Self {
@@ -38,6 +43,7 @@ impl Config {
             replicas: 3,
             repair_interval: Some(Duration::from_secs(60)),
             scrub_interval: Some(Duration::from_secs(24 * 60 * 60)),
+            cache_bytes: usize::from(Self::CACHE_MIB) << 20,
             secret,
         }
     }

@@ -55,8 +55,8 @@ impl Node {
     /// Starts from what is in `storage`. `seed` must be random and new for each start.
     pub fn start(config: Config, storage: Arc<dyn Storage>, seed: u64) -> Result<Self, Exit> {
         let mut rng = Rng::with_seed(seed);
-        let store =
-            Store::open(storage, rng.u64(..)).map_err(|e| Exit::Unreadable(e.to_string()))?;
+        let store = Store::open(storage, rng.u64(..), config.cache_bytes)
+            .map_err(|e| Exit::Unreadable(e.to_string()))?;
         let identity: Option<Identity> = store.load_meta().map_err(|error| match error {
             DecodeError::Newer { found, .. } => Exit::Newer(found),
             DecodeError::Malformed(cause) => Exit::Unreadable(cause),

@@ -274,6 +274,11 @@ impl Packed {
         if !self.is_intact(key) {
             return Err(DecodeError::Malformed("a record does not match its checksum".into()));
         }
+        self.decode()
+    }
+
+    /// Decodes one that has been checked.
+    pub(crate) fn decode(&self) -> Result<Record, DecodeError> {
         codec::decode_versioned(RECORD_VERSION, &self.bytes)
     }
 }

@@ -65,7 +65,7 @@ pub fn serve(env: &mut Env, held: &PartitionSet, from: &Sender, ask: Ask) {
             env.out.reply(from, Message::Coordinator(Answer::Refused(call, "it is busy".into())));
         }
         Ask::Fetch { call, key, have } => {
-            let copy = match env.store.load_all(&key) {
+            let copy = match env.store.read(&key) {
                 Ok(None) => Copy::Absent,
                 Ok(Some(own)) if Some(own.digest) == have => Copy::Same,
                 Ok(Some(own)) => {

@@ -54,6 +54,9 @@ pub struct NodeArgs {
     #[arg(long, value_name = "TIME", env = "CESTO_SCRUB_INTERVAL", default_value = "24h")]
     #[arg(value_parser = interval)]
     scrub_interval: Interval,
+    /// Memory for the records in use
+    #[arg(long, value_name = "MIB", env = "CESTO_CACHE", default_value_t = Config::CACHE_MIB)]
+    cache: u16,
     /// Where to serve /metrics, /health and /ready over HTTP
     #[arg(long, value_name = "ADDR", env = "CESTO_METRICS")]
     metrics: Option<Address>,
@@ -103,6 +106,7 @@ impl NodeArgs {
             replicas: self.replicas,
             repair_interval: self.repair_interval.0,
             scrub_interval: self.scrub_interval.0,
+            cache_bytes: usize::from(self.cache) << 20,
             ..Config::new(address, secret)
         };
         let metrics = monitor.announcement();

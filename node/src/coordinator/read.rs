@@ -7,7 +7,7 @@ use cesto_common::{Digest, Key, Partition};
 use super::tally::{Standing, Tally};
 use crate::env::Env;
 use crate::message::{CallId, Message};
-use crate::record::Record;
+use crate::record::{Packed, Record};
 use crate::replica::{Ask, Copy};
 use crate::store::{Damaged, Shelf};
 
@@ -31,7 +31,7 @@ pub struct Read {
 impl Read {
     pub fn start(env: &mut Env, call: CallId, key: Key, get: Get, held_here: bool) -> Self {
         let partition = key.partition();
-        let own = env.store.load_all(&key);
+        let own = env.store.read(&key);
         let mut read = Self {
             call,
             key,
@@ -71,7 +71,7 @@ impl Read {
             Copy::Absent => Ok(None),
             Copy::Same => Ok(self.own),
             Copy::Damaged => Err(Damaged),
-            Copy::Other(packed) => packed.unpack(&self.key).map_err(|_| Damaged).map(|record| {
+            Copy::Other(packed) => self.open(env, from, &packed).map(|record| {
                 if self.merged == Record::default() {
                     (self.merged, self.digest) = (record, Some(packed.digest));
                 } else if self.digest != Some(packed.digest) {
@@ -164,6 +164,11 @@ impl Read {
             }
         }
         repaired
+    }
+
+    /// This node's store has checked its own copy already.
+    fn open(&self, env: &Env, from: NodeId, copy: &Packed) -> Result<Record, Damaged> {
+        if from == env.me { copy.decode() } else { copy.unpack(&self.key) }.map_err(|_| Damaged)
     }
 
     fn is_primary(&self, env: &Env, node: NodeId) -> bool {

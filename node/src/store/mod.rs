@@ -4,6 +4,7 @@
 //! state in doubt is sticky: the node checks [`Store::failure`] before it sends anything, so
 //! callers here need not.
 
+mod cache;
 mod disk;
 pub mod merkle;
 pub mod meta;
@@ -19,10 +20,11 @@ use cesto_common::members::NodeId;
 use cesto_common::request::{Code, Refusal};
 use cesto_common::{Actor, Digest, Key, Partition, PartitionSet};
 
+use self::cache::{Cache, Filter};
 pub use self::disk::{BatchNumber, Disk};
 use self::merkle::Tree;
-use self::slot::Mint;
 pub use self::slot::Shelf;
+use self::slot::{Mint, Slot};
 use crate::record::{Context, Packed, Record, Sibling};
 use crate::storage::{Space, Storage};
 
@@ -47,6 +49,8 @@ pub struct Store {
     pub disk: Disk,
     boot: u64,
     tree: Tree,
+    cache: Cache,
+    filter: Filter,
     counts: BTreeMap<Shelf, u64>,
     /// For each target, the partitions that have had a hint since its shelf was last empty.
     hinted: BTreeMap<NodeId, PartitionSet>,
@@ -58,11 +62,13 @@ pub struct Store {
 impl Store {
     /// Builds the Merkle trees and counts. `boot` is random, and retires every stored actor:
     /// before a crash, a dot may have reached other nodes but not this disk.
-    pub fn open(storage: Arc<dyn Storage>, boot: u64) -> io::Result<Self> {
+    pub fn open(storage: Arc<dyn Storage>, boot: u64, cache_bytes: usize) -> io::Result<Self> {
         let mut store = Self {
             disk: Disk::new(storage),
             boot: boot.max(1),
             tree: Tree::new(),
+            cache: cache::new(cache_bytes),
+            filter: Filter::new(),
             counts: BTreeMap::new(),
             hinted: BTreeMap::new(),
             damaged: 0,
@@ -76,6 +82,7 @@ impl Store {
             from = [last, &[0][..]].concat();
             for (slot, digest) in &page {
                 let (shelf, position, _) = slot::split(slot).ok_or_else(unreadable_key)?;
+                store.filter.insert(position, slot);
                 store.account(shelf, position, None, Some(as_digest(digest)));
             }
         }
@@ -83,18 +90,36 @@ impl Store {
 
     /// A copy, checked against its digest.
     pub fn load(&mut self, shelf: Shelf, key: &Key) -> Result<Option<Packed>, Damaged> {
-        Ok(self.load_minted(shelf, key)?.map(|(_, packed)| packed))
+        Ok(self.load_minted(&shelf.slot(key))?.map(|(_, packed)| packed))
     }
 
     /// As [`load`](Self::load), for a copy that was listed with `digest`.
     pub fn verify(&mut self, shelf: Shelf, key: &Key, digest: Digest) -> Result<Packed, Damaged> {
         let copy = self.load(shelf, key)?.filter(|packed| packed.digest == digest);
-        copy.ok_or_else(|| self.mark_damaged(shelf, key))
+        copy.ok_or_else(|| self.mark_damaged(&shelf.slot(key)))
     }
 
     /// The merge of every copy of `key` here, hints included.
     pub fn load_all(&mut self, key: &Key) -> Result<Option<Packed>, Damaged> {
-        let mut all = self.load(Shelf::Owned, key)?;
+        let owned = self.load(Shelf::Owned, key)?;
+        self.with_hints(key, owned)
+    }
+
+    /// As [`load_all`](Self::load_all), through the cache.
+    pub fn read(&mut self, key: &Key) -> Result<Option<Packed>, Damaged> {
+        let mut owned = self.cache.get(key).cloned();
+        if owned.is_none() {
+            owned = self.load(Shelf::Owned, key)?;
+            owned.iter().for_each(|record| self.cache.insert(key.clone(), record.clone()));
+        }
+        self.with_hints(key, owned)
+    }
+
+    fn with_hints(
+        &mut self,
+        key: &Key,
+        mut all: Option<Packed>,
+    ) -> Result<Option<Packed>, Damaged> {
         for target in self.hint_targets() {
             let Ok(Some(hint)) = self.load(Shelf::HintFor(target), key) else { continue };
             all = Some(match all {
@@ -110,15 +135,16 @@ impl Store {
         if !incoming.is_intact(key) {
             return Err(Damaged);
         }
-        let listed = self.digest(shelf, key);
-        let (mint, packed) = match listed.map(|_| self.load_minted(shelf, key)) {
+        let slot = shelf.slot(key);
+        let listed = self.listed(&slot);
+        let (mint, packed) = match listed.map(|_| self.load_minted(&slot)) {
             Some(Ok(Some((mint, own)))) if own.digest == incoming.digest => (mint, own),
             Some(Ok(Some((mint, own)))) => (mint, merged(key, &own, incoming)?),
-            Some(_) => return Ok(self.restore(shelf, key, incoming)),
+            Some(_) => return Ok(self.restore(&slot, incoming)),
             None => (Mint::NONE, incoming.clone()),
         };
         if listed != Some(packed.digest) {
-            self.set(shelf, key, listed, Some((mint, &packed)));
+            self.set(&slot, listed, Some((mint, &packed)));
         }
         Ok(packed.digest)
     }
@@ -135,22 +161,23 @@ impl Store {
         sibling: Option<Sibling>,
         fresh: Actor,
     ) -> Result<Packed, Refusal> {
-        let mut listed = self.digest(shelf, key);
-        let own = listed.map_or(Ok(None), |_| self.load_minted(shelf, key));
+        let slot = shelf.slot(key);
+        let mut listed = self.listed(&slot);
+        let own = listed.map_or(Ok(None), |_| self.load_minted(&slot));
         if own.is_err() {
             listed = Some(DAMAGED);
         }
         let (mint, record) = match own.ok().flatten() {
             Some((mint, own)) => {
                 let unreadable = |error| Refusal::new(Code::Upgrade, format!("{error}"));
-                (mint, own.unpack(key).map_err(unreadable)?)
+                (mint, own.decode().map_err(unreadable)?)
             }
             None => (Mint::NONE, Record::default()),
         };
         let mint =
             if mint.boot == self.boot { mint } else { Mint { boot: self.boot, actor: fresh } };
         let packed = record.write(key, context, mint.actor, sibling)?.pack(key);
-        self.set(shelf, key, listed, Some((mint, &packed)));
+        self.set(&slot, listed, Some((mint, &packed)));
         Ok(packed)
     }
 
@@ -158,7 +185,7 @@ impl Store {
     pub fn release(&mut self, shelf: Shelf, key: &Key, taken: Digest) -> bool {
         let unchanged = self.digest(shelf, key) == Some(taken);
         if unchanged {
-            self.set(shelf, key, Some(taken), None);
+            self.set(&shelf.slot(key), Some(taken), None);
         }
         unchanged
     }
@@ -170,8 +197,7 @@ impl Store {
 
     /// The digest that a copy is listed with.
     pub fn digest(&mut self, shelf: Shelf, key: &Key) -> Option<Digest> {
-        let listed = self.disk.get(Space::Digests, &shelf.slot(key));
-        self.or_fail(listed).map(|bytes| as_digest(&bytes))
+        self.listed(&shelf.slot(key))
     }
 
     /// The first `limit` keys after `after` within the ascending `ranges`, in [`order`].
@@ -182,7 +208,8 @@ impl Store {
         after: Option<&Key>,
         limit: usize,
     ) -> Vec<(Key, Digest)> {
-        let resume = after.map(|key| [&shelf.slot(key)[..], &[0]].concat()).unwrap_or_default();
+        let resume =
+            after.map(|key| [&shelf.slot(key).bytes[..], &[0]].concat()).unwrap_or_default();
         let mut entries = Vec::new();
         for range in ranges {
             let (from, to) = (shelf.before(*range.start()), shelf.after(*range.end()));
@@ -256,50 +283,59 @@ impl Store {
         result.inspect_err(|error| self.fail(error)).unwrap_or_default()
     }
 
-    fn load_minted(&mut self, shelf: Shelf, key: &Key) -> Result<Option<(Mint, Packed)>, Damaged> {
-        let copy = match self.disk.get(Space::Records, &shelf.slot(key)) {
-            Ok(None) => return Ok(None),
-            Ok(Some(value)) => slot::decode_value(&value).filter(|(_, p)| p.is_intact(key)),
-            // The storage has checksums of its own, and one bad block need not stop the node.
-            Err(_) if self.digest(shelf, key).is_none() => return Ok(None),
-            Err(_) => None,
-        };
-        copy.map(Some).ok_or_else(|| self.mark_damaged(shelf, key))
+    fn listed(&mut self, slot: &Slot) -> Option<Digest> {
+        if !self.filter.may_have(slot.position, &slot.bytes) {
+            return None;
+        }
+        let listed = self.disk.get(Space::Digests, &slot.bytes);
+        self.or_fail(listed).map(|bytes| as_digest(&bytes))
     }
 
-    fn mark_damaged(&mut self, shelf: Shelf, key: &Key) -> Damaged {
-        let listed = self.digest(shelf, key);
+    fn load_minted(&mut self, slot: &Slot) -> Result<Option<(Mint, Packed)>, Damaged> {
+        let copy = match self.disk.get(Space::Records, &slot.bytes) {
+            Ok(None) => return Ok(None),
+            Ok(Some(value)) => slot::decode_value(&value).filter(|(_, p)| p.is_intact(slot.key)),
+            // The storage has checksums of its own, and one bad block need not stop the node.
+            Err(_) if self.listed(slot).is_none() => return Ok(None),
+            Err(_) => None,
+        };
+        copy.map(Some).ok_or_else(|| self.mark_damaged(slot))
+    }
+
+    fn mark_damaged(&mut self, slot: &Slot) -> Damaged {
+        let listed = self.listed(slot);
         if listed != Some(DAMAGED) {
-            tracing::warn!(partition = key.partition().index(), "a stored record is damaged");
-            self.set_digest(shelf, key, shelf.slot(key).into(), listed, Some(DAMAGED));
+            tracing::warn!(partition = slot.key.partition().index(), "a stored record is damaged");
+            self.set_digest(slot, listed, Some(DAMAGED));
         }
         Damaged
     }
 
-    fn restore(&mut self, shelf: Shelf, key: &Key, good: &Packed) -> Digest {
-        let listed = self.digest(shelf, key);
-        self.set(shelf, key, listed, Some((Mint::NONE, good)));
+    fn restore(&mut self, slot: &Slot, good: &Packed) -> Digest {
+        let listed = self.listed(slot);
+        self.set(slot, listed, Some((Mint::NONE, good)));
         good.digest
     }
 
-    fn set(&mut self, shelf: Shelf, key: &Key, old: Option<Digest>, new: Option<(Mint, &Packed)>) {
-        let slot = Bytes::from(shelf.slot(key));
+    fn set(&mut self, slot: &Slot, old: Option<Digest>, new: Option<(Mint, &Packed)>) {
         let value = new.map(|(mint, packed)| slot::encode_value(mint, packed));
-        self.disk.set(Space::Records, slot.clone(), value);
-        self.set_digest(shelf, key, slot, old, new.map(|(_, packed)| packed.digest));
+        self.disk.set(Space::Records, slot.bytes.clone(), value);
+        self.set_digest(slot, old, new.map(|(_, packed)| packed.digest));
         self.restored += u64::from(old == Some(DAMAGED) && new.is_some());
+        if let (Shelf::Owned, Some((_, packed))) = (slot.shelf, new) {
+            self.cache.insert(slot.key.clone(), packed.clone());
+        }
     }
 
-    fn set_digest(
-        &mut self,
-        shelf: Shelf,
-        key: &Key,
-        slot: Bytes,
-        old: Option<Digest>,
-        new: Option<Digest>,
-    ) {
-        self.disk.set(Space::Digests, slot, new.map(|digest| Bytes::copy_from_slice(&digest.0)));
-        self.account(shelf, key.position(), old, new);
+    /// Every change of a copy passes here, so the cache cannot go stale.
+    fn set_digest(&mut self, slot: &Slot, old: Option<Digest>, new: Option<Digest>) {
+        if slot.shelf == Shelf::Owned {
+            self.cache.remove(slot.key);
+        }
+        self.filter.insert(slot.position, &slot.bytes);
+        let digest = new.map(|digest| Bytes::copy_from_slice(&digest.0));
+        self.disk.set(Space::Digests, slot.bytes.clone(), digest);
+        self.account(slot.shelf, slot.position, old, new);
     }
 
     fn account(&mut self, shelf: Shelf, position: u16, old: Option<Digest>, new: Option<Digest>) {
@@ -325,9 +361,10 @@ pub fn order(key: &Key) -> (u16, &Key) {
     (key.position(), key)
 }
 
+/// Both must have passed their checksums.
 fn merged(key: &Key, a: &Packed, b: &Packed) -> Result<Packed, Damaged> {
-    let mut record = a.unpack(key).map_err(|_| Damaged)?;
-    record.merge(b.unpack(key).map_err(|_| Damaged)?);
+    let mut record = a.decode().map_err(|_| Damaged)?;
+    record.merge(b.decode().map_err(|_| Damaged)?);
     Ok(record.pack(key))
 }
 

@@ -24,6 +24,14 @@ pub enum Shelf {
     HintFor(NodeId),
 }
 
+/// The place of one copy.
+pub(super) struct Slot<'a> {
+    pub shelf: Shelf,
+    pub key: &'a Key,
+    pub position: u16,
+    pub bytes: Bytes,
+}
+
 /// The actor that this node writes a key under, and the boot that it is good for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Mint {
@@ -64,12 +72,12 @@ impl Shelf {
         bytes
     }
 
-    pub(super) fn slot(self, key: &Key) -> Vec<u8> {
-        let (namespace, name) = key.parts();
-        let mut bytes = self.prefix(key.position(), name.len());
+    pub(super) fn slot(self, key: &Key) -> Slot<'_> {
+        let ((namespace, name), position) = (key.parts(), key.position());
+        let mut bytes = self.prefix(position, name.len());
         bytes.push(namespace);
         bytes.extend(name);
-        bytes
+        Slot { shelf: self, key, position, bytes: bytes.into() }
     }
 }
 

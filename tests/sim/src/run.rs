@@ -58,6 +58,7 @@ pub fn run(seed: u64, nodes: Option<usize>) -> Result<Summary, Failure> {
 fn simulate(seed: u64, nodes: Option<usize>) -> Result<Summary, String> {
     let mut world = World::new(seed);
     let is_calm = seed.is_multiple_of(4);
+    world.template.cache_bytes = [0, 2048, 1 << 20][(seed % 3) as usize];
     world.template.repair_interval = world.rng.bool().then_some(Duration::from_secs(8));
     let size = nodes.unwrap_or(world.rng.usize(3..=7));
     let nodes = world.grow_to(size)?;

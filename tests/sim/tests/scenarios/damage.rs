@@ -11,6 +11,9 @@ fn damaged(keys: usize) -> (World, Vec<Host>) {
     let (mut world, nodes) = cluster(3);
     fill(&mut world, nodes[0], keys);
     world.converge().unwrap();
+    // Its cache would go on serving the good copies.
+    world.start(nodes[2]);
+    world.run_for(secs(3));
     let disk = world.disk(nodes[2]);
     probe::stored(disk).iter().for_each(|copy| disk.damage(&copy.slot));
     (world, nodes)
@@ -40,6 +43,20 @@ fn a_scrub_restores_damaged_records_from_good_copies() {
         (true, 20, 20, 20)
     );
     world.check_placement().unwrap();
+}
+
+#[test]
+fn a_scrub_finds_damage_behind_a_cached_copy() {
+    let (mut world, nodes) = cluster(3);
+    fill(&mut world, nodes[0], 1);
+    world.converge().unwrap();
+    let disk = world.disk(nodes[2]);
+    disk.damage(&probe::stored(disk)[0].slot);
+    assert_filled(&mut world, nodes[2], 1);
+    world.admin(nodes[2], Command::StartScrub).unwrap();
+    world.run_for(secs(1));
+    let Ok(Answer::Scrub(scrub)) = world.admin(nodes[2], Command::ScrubProgress) else { panic!() };
+    assert_eq!((scrub.damaged, scrub.restored), (1, 1));
 }
 
 #[test]
