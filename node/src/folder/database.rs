@@ -20,10 +20,12 @@ const MIB: u64 = 1 << 20;
 const CACHE_BYTES: u64 = 4 * MIB;
 /// The least that fjall allows. A start replays this much at worst, twice over.
 const JOURNAL_BYTES: u64 = 64 * MIB;
-/// Records from this size on lie in blob files, so that compaction need not copy them. That is
-/// what makes small write buffers affordable.
+/// Each flush holds up commits for a few fsyncs. With 4 MiB, that cost over a quarter of the writes.
+const RECORD_BUFFER_BYTES: u64 = 16 * MIB;
+/// Records from this size on lie in blob files, so that compaction need not copy them.
 const BLOB_FROM_BYTES: u32 = 512;
-/// fjall's first worker only flushes, and spins for as long as all the others are compacting.
+/// fjall's first worker only flushes, and spins for as long as all the others are compacting. A
+/// lone worker could block on its own full queue.
 const WORKERS: usize = 3;
 /// Full write buffers at which a commit waits. See [`Database::wait_for_flushes`].
 const SEALED_BUFFERS: usize = 2;
@@ -158,7 +160,7 @@ fn options(space: Space) -> KeyspaceCreateOptions {
         .separation_threshold(BLOB_FROM_BYTES)
         .compression(CompressionType::None);
     match space {
-        Space::Records => common.max_memtable_size(4 * MIB).with_kv_separation(Some(blobs)),
+        Space::Records => common.max_memtable_size(RECORD_BUFFER_BYTES).with_kv_separation(Some(blobs)),
         Space::Digests => common.max_memtable_size(2 * MIB),
         Space::Meta => common.max_memtable_size(MIB),
     }
