@@ -1,4 +1,5 @@
 //! The ring and the member table.
+#![allow(clippy::unwrap_used, reason = "a test fails by panicking")]
 
 use std::collections::BTreeSet;
 

@@ -1,4 +1,5 @@
 //! Stories of what a cluster must survive, each played on the simulator.
+#![allow(clippy::unwrap_used, reason = "a test fails by panicking")]
 
 mod damage;
 mod handoff;
