@@ -28,12 +28,13 @@ export class Relay {
     for (;;) {
       const [trial, port] = [createServer(), randomInt(10_000, 20_000)];
       const isFree = await once(trial.listen(port, "127.0.0.1"), "listening").catch(() => false);
-      if (isFree) return once(trial.close(), "close").then(() => port);
+      if (isFree) return new Promise((closed) => trial.close(closed)).then(() => port);
     }
   }
 
   close() {
-    this.server.close().closeAllConnections();
+    this.server.close();
+    this.server.closeAllConnections();
     return once(this.server, "close");
   }
 
