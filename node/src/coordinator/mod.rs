@@ -10,7 +10,7 @@ mod tally;
 mod waiting;
 mod write;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use cesto_common::machine::Time;
@@ -61,7 +61,7 @@ pub struct Coordinator {
     read_bytes: usize,
     waiting: Waiting,
     /// Waiting reads that are under way rather than parked.
-    looking: BTreeMap<Key, Vec<CallId>>,
+    looking: BTreeMap<Key, BTreeSet<CallId>>,
     strikes: BTreeMap<NodeId, u8>,
     read_repairs: u64,
 }
@@ -111,11 +111,14 @@ impl Coordinator {
             (Answer::Kept(_), Work::Write(write)) => {
                 _ = write.tally.settle(from, Standing::Answered)
             }
-            (Answer::Refused(_, why), work) => _ = work.tally().settle(from, Standing::Failed(why)),
+            (Answer::Refused(_, why), Work::Write(write)) => {
+                _ = write.tally.settle(from, Standing::Failed(why))
+            }
+            (Answer::Refused(_, why), Work::Read(read)) => read.go_without(env, from, why),
             (Answer::Fetched { copy: Copy::Other(_), .. }, Work::Read(read))
                 if self.read_bytes >= 2 * MAX_READ_BYTES =>
             {
-                read.tally.settle(from, Standing::Failed("no room for its copy just now".into()));
+                read.go_without(env, from, "no room for its copy just now".into());
             }
             (Answer::Fetched { copy, complete, .. }, Work::Read(read)) => {
                 self.read_bytes -= read.weight();
@@ -204,7 +207,7 @@ impl Coordinator {
         }
         let call = env.out.new_call();
         if get.wait_ms > 0 {
-            self.looking.entry(key.clone()).or_default().push(call);
+            self.looking.entry(key.clone()).or_default().insert(call);
         }
         let held_here = held.contains(key.partition());
         let read = Read::start(env, call, key, get, held_here);
@@ -252,7 +255,7 @@ impl Coordinator {
             Some(Work::Read(read)) => {
                 self.read_bytes -= read.weight();
                 if let Some(calls) = self.looking.get_mut(&read.key) {
-                    calls.retain(|other| *other != call);
+                    calls.remove(&call);
                     if calls.is_empty() {
                         self.looking.remove(&read.key);
                     }

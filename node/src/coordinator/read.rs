@@ -25,6 +25,8 @@ pub struct Read {
     copies: Vec<(NodeId, Option<Digest>)>,
     /// Those who answered for a partition that they have caught up on.
     complete: Vec<NodeId>,
+    /// A live primary's copy was not to be had just now. No fallback may answer in its place.
+    strict: bool,
     pub tally: Tally,
 }
 
@@ -42,6 +44,7 @@ impl Read {
             digest: None,
             copies: Vec::new(),
             complete: Vec::new(),
+            strict: false,
             tally: Tally::new(env.now),
         };
         if let Some(me) = env.view.primaries(partition).find(|member| member.id() == env.me) {
@@ -96,6 +99,13 @@ impl Read {
         had.map(|_| ())
     }
 
+    /// Does without the copy of a node that is too busy, or for which this one is. A fallback has
+    /// only what was written while a primary was out, so under mere load it would hide writes.
+    pub fn go_without(&mut self, env: &Env, node: NodeId, why: String) {
+        let is_news = self.tally.settle(node, Standing::Failed(why));
+        self.strict |= is_news && env.liveness.is_up(node) && self.is_primary(env, node);
+    }
+
     /// Asks every primary, and a fallback for each that is out.
     pub fn spread(&mut self, env: &mut Env) {
         let view = env.view;
@@ -103,7 +113,7 @@ impl Read {
         for primary in view.primaries(self.partition) {
             missing += usize::from(self.ask_once(env, primary).is_out());
         }
-        if missing == 0 {
+        if missing == 0 || self.strict {
             return;
         }
         // Owners that are no primaries have taken the same writes, so they stand in first.
@@ -125,7 +135,7 @@ impl Read {
         let needed = env.view.quorum(self.get.r);
         let primaries = env.view.primaries(self.partition);
         let primaries = primaries.filter(|member| self.complete.contains(&member.id())).count();
-        let answered = self.tally.count(&Standing::Answered);
+        let answered = if self.strict { primaries } else { self.tally.count(&Standing::Answered) };
         // Any one fallback may hold the only hint, so short of R primaries, hear them all.
         let sloppy = answered >= needed && self.tally.count(&Standing::Waiting) == 0;
         let credible = primaries > 0 || self.merged.values().next().is_some();

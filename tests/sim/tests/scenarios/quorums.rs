@@ -1,5 +1,7 @@
 //! Only replies count, and a request that cannot be served says so soon.
 
+use std::collections::BTreeSet;
+
 use cesto_common::Key;
 use cesto_common::request::{Code, Get, Op, Put, Reply};
 use cesto_node::probe::Topic;
@@ -115,4 +117,27 @@ fn a_waiting_read_is_answered_by_the_next_write_or_at_its_time() {
     world.put(nodes[4], "k", "v2", Some(&found)).unwrap();
     world.run_for(secs(1) / 20);
     assert!(matches!(world.take_outcome(waiting), Some(Ok(Reply::Found(f))) if f.values == ["v2"]));
+}
+
+#[test]
+fn busy_primaries_are_not_passed_over_for_fallbacks_that_lack_the_key() {
+    let (mut world, _) = cluster(5);
+    let (list, value) = (world.preference_list("k"), "v".repeat(1 << 20));
+    world.network.deafen(list[0], Topic::Quorum);
+    world.put(list[1], "k", &value, None).unwrap();
+    world.network.heal();
+
+    // The one primary that lacks the write asks the others for more than they will send at once.
+    world.pause(list[0]);
+    let get = |_| world.submit(list[0], &Key::raw("k"), Op::Get(Get::default()));
+    let reads: Vec<u64> = (0..40).map(get).collect();
+    world.run_for(secs(1) / 100);
+    world.resume(list[0]);
+    world.run_for(secs(1));
+    let found = |id| match world.take_outcome(id).unwrap() {
+        Ok(Reply::Found(found)) => Some(found.values.len()),
+        _ => None,
+    };
+    let found: BTreeSet<_> = reads.into_iter().map(found).collect();
+    assert_eq!(found, [None, Some(1)].into());
 }
