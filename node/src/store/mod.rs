@@ -292,12 +292,14 @@ impl Store {
     }
 
     fn load_minted(&mut self, slot: &Slot) -> Result<Option<(Mint, Packed)>, Damaged> {
+        if !self.filter.may_have(slot.position, &slot.bytes) {
+            return Ok(None);
+        }
         let copy = match self.disk.get(Space::Records, &slot.bytes) {
-            Ok(None) => return Ok(None),
             Ok(Some(value)) => slot::decode_value(&value).filter(|(_, p)| p.is_intact(slot.key)),
-            // The storage has checksums of its own, and one bad block need not stop the node.
-            Err(_) if self.listed(slot).is_none() => return Ok(None),
-            Err(_) => None,
+            _ if self.listed(slot).is_none() => return Ok(None),
+            // Listed, yet gone or unreadable. One bad block need not stop the node.
+            _ => None,
         };
         copy.map(Some).ok_or_else(|| self.mark_damaged(slot))
     }

@@ -1,8 +1,11 @@
 //! A disk that is full or gives wrong bytes harms no other copy.
 
+use cesto_common::Key;
 use cesto_common::members::Health;
+use cesto_common::request::{Get, Op, Reply};
 use cesto_node::admin::{Answer, Command};
 use cesto_node::probe;
+use cesto_node::storage::{Batch, Space, Storage};
 use cesto_sim::{Host, World};
 
 use crate::{assert_filled, cluster, fill, read, secs};
@@ -89,4 +92,20 @@ fn a_damaged_copy_never_passes_for_a_missing_key() {
     world.crash(nodes[0]);
     let refusal = world.get(nodes[2], "key-0").unwrap_err();
     assert!(refusal.message.contains("h3: its copy is damaged"), "{refusal}");
+}
+
+#[test]
+fn a_record_that_has_vanished_from_under_its_digest_is_damage() {
+    let (mut world, nodes) = cluster(3);
+    fill(&mut world, nodes[0], 1);
+    world.converge().unwrap();
+    let (disk, mut loss) = (world.disk(nodes[2]), Batch::default());
+    loss.set(Space::Records, probe::stored(disk).remove(0).slot, None);
+    disk.commit(&loss).unwrap();
+    world.start(nodes[2]);
+
+    let alone = Op::Get(Get { r: Some(1), ..Get::default() });
+    let reply = world.call(nodes[2], &Key::raw("key-0"), alone);
+    assert!(matches!(&reply, Ok(Reply::Found(found)) if found.values == ["key-0"]), "{reply:?}");
+    world.converge().unwrap();
 }
