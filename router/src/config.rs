@@ -14,7 +14,8 @@ pub struct Config {
     pub public_addresses: Vec<Address>,
     /// If given, only a put with a permit from one of these may make a new list.
     pub invites: Option<Vec<String>>,
-    /// Requests a second from one client address without the secret. `None` for no limit.
+    /// Requests a second from one client address without the secret, and how many of its reads
+    /// may wait for a change at once. `None` for no limit.
     pub rate_limit: Option<u32>,
 }
 

@@ -15,6 +15,7 @@ mod nodes;
 mod outbox;
 mod rate;
 mod router;
+mod waiting;
 
 pub use command::{AccessArgs, RouterArgs};
 pub use config::Config;

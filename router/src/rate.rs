@@ -33,7 +33,7 @@ impl Rate {
 }
 
 /// One IPv6 subscriber has a whole /64.
-fn household(ip: IpAddr) -> IpAddr {
+pub fn household(ip: IpAddr) -> IpAddr {
     match ip.to_canonical() {
         IpAddr::V6(ip) => Ipv6Addr::from_bits(ip.to_bits() & !u128::from(u64::MAX)).into(),
         v4 => v4,

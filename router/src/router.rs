@@ -15,13 +15,10 @@ use crate::job::Job;
 use crate::nodes::Nodes;
 use crate::outbox::Outbox;
 use crate::rate::Rate;
+use crate::waiting::Waiting;
 
-/// Requests under way. Past this, or the next three, the answer is "busy".
+/// Requests under way. Past this, or the next, the answer is "busy".
 const MAX_JOBS: usize = 2048;
-/// Reads that wait for a change.
-const MAX_WAITING: usize = 20_000;
-/// Those of one connection, so that one client cannot take every place.
-const MAX_WAITING_EACH: usize = 256;
 /// Bytes in all of them.
 const MAX_BYTES: usize = 64 << 20;
 /// Observations kept for a driver that is not collecting them.
@@ -33,8 +30,7 @@ pub struct Router {
     nodes: Nodes,
     rate: Rate,
     jobs: BTreeMap<u64, Box<Job>>,
-    waiting: usize,
-    waiting_by_client: BTreeMap<Link, usize>,
+    waiting: Waiting,
     bytes: usize,
     last_id: u64,
     out: Outbox,
@@ -49,8 +45,7 @@ impl Router {
             config,
             rate: Rate::default(),
             jobs: BTreeMap::new(),
-            waiting: 0,
-            waiting_by_client: BTreeMap::new(),
+            waiting: Waiting::default(),
             bytes: 0,
             last_id: seed / 2,
             out: Outbox::default(),
@@ -70,7 +65,7 @@ impl Router {
 
     /// Whether a request is under way, other than a read that waits for a change.
     pub fn is_working(&self) -> bool {
-        self.jobs.len() > self.waiting
+        self.jobs.len() > self.waiting.len()
     }
 
     /// A seed and its reason, if every seed refuses this router, as for a wrong secret.
@@ -146,8 +141,7 @@ impl Router {
         self.last_id += 1;
         self.bytes += job.request.weight();
         if !job.wait().is_zero() {
-            self.waiting += 1;
-            *self.waiting_by_client.entry(client.clone()).or_default() += 1;
+            self.waiting.add(client);
         }
         self.jobs.insert(self.last_id, Box::new(job));
         self.advance(now, self.last_id);
@@ -163,10 +157,9 @@ impl Router {
         }
         job.request.check(trusted)?;
         let full = if job.wait().is_zero() {
-            self.jobs.len() - self.waiting >= MAX_JOBS
+            self.jobs.len() - self.waiting.len() >= MAX_JOBS
         } else {
-            let own = self.waiting_by_client.get(&job.client).copied().unwrap_or(0);
-            self.waiting >= MAX_WAITING || own >= MAX_WAITING_EACH
+            self.waiting.is_full_for(&job.client, self.config.rate_limit.filter(|_| !trusted))
         };
         if full || self.bytes >= MAX_BYTES {
             return Err(Refusal::new(
@@ -219,10 +212,7 @@ impl Router {
         job.release(&mut self.nodes);
         self.bytes -= job.request.weight();
         if !job.wait().is_zero() {
-            self.waiting -= 1;
-            if let Some(others @ 2..) = self.waiting_by_client.remove(&job.client) {
-                self.waiting_by_client.insert(job.client.clone(), others - 1);
-            }
+            self.waiting.remove(&job.client);
         }
         self.answer(now, &job, outcome);
     }

@@ -8,6 +8,7 @@ mod quorums;
 mod repair;
 mod seeds;
 mod storage;
+mod strangers;
 mod versions;
 
 use std::time::Duration;
