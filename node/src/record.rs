@@ -61,9 +61,11 @@ impl<const KEPT: usize> Replaced<KEPT> {
         self.0.iter().any(|&(_, id)| id == put)
     }
 
-    fn note(&mut self, age: u64, put: PutId) {
-        if !self.contains(put) {
-            self.merge(vec![(age, put)]);
+    /// All at once, since a stranger's context may name a hundred thousand.
+    fn note(&mut self, age: u64, puts: impl Iterator<Item = PutId>) {
+        let new: Vec<_> = puts.filter(|&put| !self.contains(put)).map(|put| (age, put)).collect();
+        if !new.is_empty() {
+            self.merge(new);
         }
     }
 
@@ -202,8 +204,7 @@ impl Record {
         }));
         self.siblings.merge(DotMap::from_clock(clock.clock().clone()));
         self.siblings.retain(|_, sibling| !named.contains(&sibling.attempt.put));
-        let age = self.age();
-        seen.into_iter().for_each(|attempt| self.note_replaced(age, attempt));
+        self.note_replaced(&seen);
         self.drop_replaced();
     }
 
@@ -211,7 +212,7 @@ impl Record {
     /// that whoever replaces the put later knows that it may have a twin.
     fn make_way_for(&mut self, attempt: Attempt) -> bool {
         if self.replaced.contains(attempt.put) || self.replaced_retries.contains(attempt.put) {
-            self.note_replaced(self.age(), attempt);
+            self.note_replaced(&[attempt]);
             return false;
         }
         let first = Attempt { retry: false, ..attempt };
@@ -219,12 +220,11 @@ impl Record {
         self.siblings.values().all(|sibling| sibling.attempt.put != attempt.put)
     }
 
-    fn note_replaced(&mut self, age: u64, attempt: Attempt) {
-        if attempt.retry {
-            self.replaced_retries.note(age, attempt.put);
-        } else {
-            self.replaced.note(age, attempt.put);
-        }
+    fn note_replaced(&mut self, attempts: &[Attempt]) {
+        let age = self.age();
+        let puts = |retry| attempts.iter().filter(move |a| a.retry == retry).map(|a| a.put);
+        self.replaced.note(age, puts(false));
+        self.replaced_retries.note(age, puts(true));
     }
 
     fn drop_replaced(&mut self) {

@@ -144,3 +144,11 @@ fn a_forged_context_cannot_make_the_record_unreadable() {
         assert_eq!(refusal.unwrap_err().code, code);
     }
 }
+
+#[test]
+fn a_context_that_names_countless_puts_leaves_a_small_record() {
+    let seen = (0..100_000).map(|n| Attempt { put: PutId(n), retry: n % 2 == 0 }).collect();
+    let context = Context { seen, ..Context::default() }.encode(&key());
+    let record = apply(&Record::default(), A, &Put { context, ..Put::default() });
+    assert_eq!((record.replaced.0.len(), record.replaced_retries.0.len()), (32, 256));
+}
