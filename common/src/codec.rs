@@ -1,14 +1,16 @@
 //! Bounded binary encoding, and the only module that names `bincode`.
 //!
 //! Left alone, bincode allocates whatever length its input announces and ignores trailing
-//! bytes. Here a byte string cannot claim more than a frame, every collection read from outside
-//! goes through [`capped`], and input must be used up.
+//! bytes. Here a byte string cannot claim more than a frame, and one from a stranger no more than
+//! is [`present`]. Every collection read from outside goes through [`capped`], and input must be
+//! used up.
 
 use std::fmt;
 use std::marker::PhantomData;
 
 use bincode::config::{self, Config};
 use bincode::enc::write::SizeWriter;
+use bytes::Bytes;
 use serde::de::{self, DeserializeOwned, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize};
 
@@ -129,6 +131,18 @@ where
     }
 
     deserializer.deserialize_seq(Elements::<T, MAX>(PhantomData))
+}
+
+/// Reads a byte string, and allocates only once it is all there, for `#[serde(deserialize_with)]`.
+///
+/// Otherwise a few bytes that announce a whole frame cost a frame of zeroed memory.
+pub fn present<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Bytes, D::Error> {
+    <&[u8]>::deserialize(deserializer).map(Bytes::copy_from_slice)
+}
+
+/// As [`present`], for one that may be left out.
+pub fn present_if_any<'de, D: Deserializer<'de>>(input: D) -> Result<Option<Bytes>, D::Error> {
+    Ok(Option::<&[u8]>::deserialize(input)?.map(Bytes::copy_from_slice))
 }
 
 /// Writes a random `u64` as 8 little-endian bytes, one fewer than its varint, for

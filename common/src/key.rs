@@ -6,13 +6,13 @@ use bytes::Bytes;
 use data_encoding::HEXLOWER;
 use serde::{Deserialize, Serialize};
 
-use crate::Partition;
+use crate::{Partition, codec};
 
 /// What a record is stored under. The two kinds never collide.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub enum Key {
     /// Any bytes. Needs the cluster secret; its values are not encrypted.
-    Raw(Bytes),
+    Raw(#[serde(deserialize_with = "codec::present")] Bytes),
     /// A list's Ed25519 public key. Anyone may get it; a put must be signed.
     List([u8; 32]),
 }

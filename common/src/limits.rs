@@ -1,4 +1,4 @@
-//! The store's limits. `docs/limits.md` lists them for people.
+//! The store's limits. `docs/guarantees.md` lists them for people.
 
 const KIB: usize = 1024;
 const MIB: usize = 1024 * KIB;

@@ -51,8 +51,10 @@ pub struct Put {
     /// How many nodes must have it on disk; the cluster's default if `None`.
     pub w: Option<u8>,
     /// From a read of this key. If empty, the value becomes one more sibling.
+    #[serde(deserialize_with = "codec::present")]
     pub context: Bytes,
     /// The value.
+    #[serde(deserialize_with = "codec::present")]
     pub value: Bytes,
     /// Random, and the same in every attempt, so that the put takes effect once. Ignored for a
     /// list, where the sealed value is unique already.
@@ -60,6 +62,7 @@ pub struct Put {
     /// Set in every attempt after the first.
     pub retry: bool,
     /// For a list: see [`Put::signed`].
+    #[serde(deserialize_with = "codec::present_if_any")]
     pub signature: Option<Bytes>,
     /// For a list: see [`permit`].
     pub permit: Option<Digest>,
@@ -71,6 +74,7 @@ pub struct Delete {
     /// As in [`Put::w`].
     pub w: Option<u8>,
     /// From a read of this key.
+    #[serde(deserialize_with = "codec::present")]
     pub context: Bytes,
 }
 

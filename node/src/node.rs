@@ -191,10 +191,11 @@ impl Node {
                     self.on_request(now, client, checked.map(|()| request));
                 }
             }
-            Channel::Response => {
+            // Responses carry no tag, so only those of nodes that this one called are decoded.
+            Channel::Response if matches!(link, Link::Outbound(_)) => {
                 frame.messages()?.into_iter().for_each(|m| self.on_refusal(link, m))
             }
-            Channel::ToRouter => {}
+            Channel::Response | Channel::ToRouter => {}
         }
         Ok(())
     }

@@ -65,6 +65,42 @@ fn bytes_that_are_no_message_close_their_connection_and_cost_no_memory() {
 }
 
 #[test]
+fn a_message_that_announces_more_than_it_has_costs_no_memory() {
+    let cluster = Cluster::start(1);
+    // One message each, up to a length: of a key; a put's context, value and signature; a
+    // delete's context; and the text of a refusal.
+    let starts: [&[u8]; 6] = [
+        &[1, 0, 0, 1, 1, 0],
+        &[1, 0, 0, 1, 1, 0, 0, 1, 0],
+        &[1, 0, 0, 1, 1, 0, 0, 1, 0, 0],
+        &[1, 0, 0, 1, 1, 0, 0, 1, 0, 0, 0, 0, 0, 1],
+        &[1, 0, 0, 1, 1, 0, 0, 2, 0],
+        &[1, 1, 0, 1, 1, 1, 0],
+    ];
+    let last = frame::seal(Channel::Request, None, &[request(1, "k", Op::Get(Get::default()))]);
+    for server in [&cluster.routers[0], &cluster.nodes[0]] {
+        let before = server.memory("VmHWM");
+        block_on(async {
+            let mut endpoint = Endpoint::unbound();
+            let link = Link::Outbound(server.address.parse().unwrap());
+            for start in starts.iter().cycle().take(60) {
+                let announced = (60 * MIB as u32).to_le_bytes();
+                endpoint.send(link.clone(), [start, &[252][..], &announced].concat().into());
+            }
+            endpoint.send(link, last.clone());
+            let mut answers: Vec<Response> = Vec::new();
+            while answers.last().is_none_or(|answer| answer.id != 1) {
+                let (_, frame) = timeout(DEADLINE, endpoint.recv()).await.unwrap();
+                answers.extend(Frame::open(&frame, None).unwrap().messages::<Response>().unwrap());
+            }
+            let cut_short = |a: &&Response| format!("{:?}", a.outcome).contains("cut short");
+            assert_eq!(answers.iter().filter(cut_short).count(), 50);
+        });
+        assert!(server.memory("VmHWM") < before + 16 * MIB);
+    }
+}
+
+#[test]
 fn a_thousand_silent_connections_time_out_while_others_are_served() {
     server::raise_descriptor_limit();
     let cluster = Cluster::start(1);
