@@ -2,7 +2,7 @@
 
 use bytes::Bytes;
 use cesto_common::members::{Member, NodeId, Phase};
-use cesto_common::request::{Outcome, Put, Refusal, Reply};
+use cesto_common::request::{Code, Outcome, Put, Refusal, Reply};
 use cesto_common::{Actor, Key, Partition};
 
 use super::tally::{Standing, Tally};
@@ -41,6 +41,13 @@ impl Write {
             Some(target) if !env.view.owns(env.me, partition) => Shelf::HintFor(target),
             _ => Shelf::Owned,
         };
+        // A leave waits for the node's last hint, so steady writes would hold it up for ever.
+        if shelf != Shelf::Owned
+            && env.view.member(env.me).is_some_and(|own| own.phase == Phase::Leaving)
+        {
+            let message = "busy: the node is leaving; use a router or another node";
+            return Err(Refusal::new(Code::Busy, message));
+        }
         let record = env.store.write(shelf, &key, context, sibling, Actor(env.rng.u64(..)))?;
         let mut tally = Tally::new(env.now);
         if let (Shelf::Owned, Some(me)) = (shelf, env.view.member(env.me)) {

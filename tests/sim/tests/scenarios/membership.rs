@@ -1,6 +1,8 @@
 //! Nodes come and go, and every key stays readable.
 
+use cesto_common::Key;
 use cesto_common::members::Phase;
+use cesto_common::request::{Op, Put};
 use cesto_node::Exit;
 use cesto_node::admin::Command;
 use cesto_node::probe::Topic;
@@ -199,4 +201,22 @@ fn a_node_that_was_paused_convicts_nobody() {
     assert_eq!(world.report(nodes[1]).unwrap().down.len(), 1);
     world.resume(nodes[0]);
     assert!(!world.run_until(secs(3), |world| !world.report(nodes[0]).unwrap().down.is_empty()));
+}
+
+#[test]
+fn a_leave_ends_though_clients_keep_writing_through_the_node_that_leaves() {
+    let (mut world, nodes) = cluster(5);
+    let leaver = nodes[4];
+    for write in 0..4000 {
+        if write == 200 {
+            let name = world.name(leaver);
+            world.command(nodes[0], Command::Leave(name));
+        }
+        world.submit(leaver, &Key::raw(write.to_string()), Op::Put(Put::default()));
+        world.run_for(secs(1) / 400);
+        if world.exit(leaver).is_some() {
+            break;
+        }
+    }
+    assert_eq!(world.exit(leaver), Some(&Exit::Left));
 }
