@@ -53,7 +53,8 @@ fn scrub_finds_damaged_records_and_restores_them() {
 #[test]
 fn scrub_restores_a_record_whose_file_was_damaged() {
     let mut cluster = without_repair(3);
-    for i in 0..5 {
+    // Just more than the write buffer holds.
+    for i in 0..18 {
         let put = cluster.cmd(&["kv", "put", &format!("{i}"), "-", "-w", "3"]);
         put.args(["--server", &cluster.server()]).input(vec![b'x'; 1_000_000]).run().ok();
     }
