@@ -19,7 +19,7 @@ const PATIENCE: Duration = Duration::from_millis(4500);
 pub struct KvArgs {
     #[command(subcommand)]
     command: KvCommand,
-    /// Routers to ask [default: that of `cesto up`]
+    /// Routers to ask [default: the nodes in CESTO_NODE, else the router of `cesto up`]
     #[arg(long, value_name = "ADDR", env = "CESTO_SERVER", value_delimiter = ',', global = true)]
     server: Vec<Address>,
     /// A node to coordinate the request, in place of a router
@@ -41,9 +41,13 @@ pub struct KvArgs {
 #[derive(clap::Subcommand)]
 enum KvCommand {
     /// Print every sibling of a key, and the context that replaces them
-    Get { key: OsString },
+    Get {
+        /// The key
+        key: OsString,
+    },
     /// Store a value
     Put {
+        /// The key
         key: OsString,
         /// The value, or - to read it from standard input
         #[arg(allow_negative_numbers = true)]
@@ -54,6 +58,7 @@ enum KvCommand {
     },
     /// Remove a key's values
     Delete {
+        /// The key
         key: OsString,
         /// From a get: remove what that saw [default: what a get sees now]
         #[arg(long, allow_hyphen_values = true)]
@@ -65,21 +70,27 @@ impl KvArgs {
     pub fn run(self) -> anyhow::Result<()> {
         let remote = Remote::new(self.addresses()?, Some(self.cluster.secret()?));
         server::block_on(self.perform(&remote))?.map_err(|error| match error.downcast_ref() {
-            Some(CallError::Unreachable(_)) => {
-                error.context("start a cluster with `cesto up`, or name a router with --server")
+            Some(CallError::Unreachable(cause)) => {
+                let cure = "start it, or name another with --server or --node";
+                CallError::Unreachable(format!("{cause}; {cure}")).into()
             }
             _ => error,
         })
     }
 
     fn addresses(&self) -> anyhow::Result<Vec<Address>> {
-        Ok(match (&self.node, &self.server[..]) {
-            (Some(node), _) => vec![node.clone()],
-            (None, []) => {
-                vec![self.cluster.layout()?.map_or_else(Address::default_router, |l| l.router)]
-            }
-            (None, routers) => routers.to_vec(),
-        })
+        if let Some(node) = &self.node {
+            return Ok(vec![node.clone()]);
+        }
+        if !self.server.is_empty() {
+            return Ok(self.server.clone());
+        }
+        // So that raw keys go to the same cluster as this shell's admin commands.
+        if let Ok(nodes) = std::env::var("CESTO_NODE") {
+            let nodes = nodes.split(',').map(str::parse).collect::<Result<_, _>>();
+            return nodes.context("CESTO_NODE is wrong");
+        }
+        Ok(vec![self.cluster.layout()?.map_or_else(Address::default_router, |l| l.router)])
     }
 
     async fn perform(&self, remote: &Remote) -> anyhow::Result<()> {

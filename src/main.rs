@@ -3,6 +3,7 @@
 mod kv;
 mod manual;
 mod up;
+mod usage;
 
 use std::io::{self, Write};
 use std::path::PathBuf;
@@ -10,6 +11,7 @@ use std::process::ExitCode;
 
 use cesto_client::cli as shopper;
 use cesto_common::remote::CallError;
+use cesto_common::server::LogArgs;
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
 #[global_allocator]
@@ -51,8 +53,8 @@ enum Command {
 }
 
 fn main() -> ExitCode {
-    let cli = Cli::from_arg_matches(&command().get_matches()).unwrap_or_else(|error| error.exit());
-    run(cli).unwrap_or_else(|error| report(&error))
+    let cli = usage::parse(command()).and_then(|matches| Cli::from_arg_matches(&matches));
+    run(cli.unwrap_or_else(|error| error.exit())).unwrap_or_else(|error| report(&error))
 }
 
 /// The whole command tree. The shoppers' flags are global, but stay out of other commands' help.
@@ -90,7 +92,11 @@ fn report(error: &anyhow::Error) -> ExitCode {
     if error.downcast_ref::<io::Error>().is_some_and(|e| e.kind() == io::ErrorKind::BrokenPipe) {
         return ExitCode::SUCCESS;
     }
-    let _ = writeln!(io::stderr(), "error: {error:#}");
+    if LogArgs::is_json() {
+        tracing::error!("{error:#}");
+    } else {
+        let _ = writeln!(io::stderr(), "error: {error:#}");
+    }
     if let Some(failure) = error.downcast_ref::<cesto_node::AdminFailure>() {
         return failure.exit_status().into();
     }

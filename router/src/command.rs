@@ -26,6 +26,7 @@ pub struct RouterArgs {
     listen: Address,
     /// A node to learn the cluster from; may be repeated
     #[arg(long, value_name = "ADDR", env = "CESTO_SEED", value_delimiter = ',')]
+    #[arg(value_parser = server::connectable)]
     #[arg(required_unless_present = "discover")]
     seed: Vec<Address>,
     /// Find the cluster's nodes on the local network by mDNS

@@ -21,6 +21,29 @@ fn wrong_usage_exits_2() {
     device.run(&["kv", "get"]).fails(2, "KEY");
     device.run(&["kv", "get", "k", "-r", "0"]).fails(2, "-r");
     device.run(&["kv", "get", "k", "--node", "nowhere"]).fails(2, "HOST:PORT");
+    let nobody = Port::reserve();
+    device.run(&["--server", &nobody.address, "admin", "status"]).fails(2, "with --node");
+    device.run(&["admin", "status", "--server", &nobody.address]).fails(2, "with --node");
+}
+
+#[test]
+fn a_wrong_value_is_blamed_on_the_variable_or_the_flag_that_gave_it() {
+    let device = Device::offline();
+    let router = device.cmd(&["router", "--listen", "127.0.0.1:0"]);
+    router.clone().env("CESTO_SEED", "").run().fails(2, "for 'CESTO_SEED'");
+    router.clone().env("CESTO_SEED", "127.0.0.1:1,0.0.0.0:1").run().fails(2, "for 'CESTO_SEED'");
+    let seeded = router.env("CESTO_SEED", "127.0.0.1:1");
+    seeded.clone().env("CESTO_LOG_LEVEL", "loud").run().fails(2, "for 'CESTO_LOG_LEVEL'");
+    seeded.arg("--seed=0.0.0.0:1").run().fails(2, "for '--seed <ADDR>': nothing can connect");
+}
+
+#[test]
+fn raw_keys_go_to_the_admins_node_unless_a_server_is_named() {
+    let (cluster, nobody) = (Cluster::start(1), Port::reserve());
+    let put = cluster.cmd(&["kv", "put", "k", "v"]).env("CESTO_NODE", &cluster.nodes[0].address);
+    put.run().ok();
+    assert_eq!(cluster.get("k").0, ["v"]);
+    put.args(["--server", &nobody.address]).run().fails(3, "; start it, or name another");
 }
 
 #[test]
@@ -33,6 +56,8 @@ fn completions_and_man_pages_cover_the_commands() {
     for page in ["cesto.1", "cesto-up.1", "cesto-kv-put.1"] {
         assert!(fs::read_to_string(device.home().join(page)).unwrap().contains(".SH NAME"));
     }
+    let node = fs::read_to_string(device.home().join("cesto-node.1")).unwrap();
+    assert!(node.contains("CESTO_REPAIR_INTERVAL"), "{node}");
 }
 
 #[test]
@@ -81,4 +106,8 @@ fn the_log_is_json_on_request() {
         assert!(event["level"].is_string() && event["message"].is_string(), "{line}");
     }
     run.ok();
+    let router = ["router", "--listen=127.0.0.1:0", "--log-format=json", "--seed=127.0.0.1:1"];
+    let refused = cluster.cmd(&router).without_env("CESTO_CLUSTER_SECRET").run();
+    let last_words = refused.fails(1, "no cluster secret").stderr;
+    assert_eq!(serde_json::from_str::<serde_json::Value>(&last_words).unwrap()["level"], "ERROR");
 }

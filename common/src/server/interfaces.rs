@@ -22,11 +22,11 @@ pub fn reachable_at(listen: &Address) -> Vec<Address> {
     choose(listen, usable.map(|interface| (interface.name.as_str(), interface.ip())))
 }
 
-/// Parses the value of `--advertise`.
+/// Parses the value of `--advertise` or `--seed`.
 pub fn connectable(text: &str) -> Result<Address, String> {
     let address = text.parse::<Address>().map_err(|error| error.to_string())?;
     if address.is_wildcard() || address.port() == 0 {
-        let advice = "give this machine's name or address, and the port";
+        let advice = "give the machine's name or address, and the port";
         return Err(format!("nothing can connect to that; {advice}"));
     }
     Ok(address)

@@ -1,8 +1,11 @@
 //! A server's log, on standard error. By default it says nothing while all is well.
 
 use std::io::{self, IsTerminal};
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use clap::ValueEnum;
+
+static JSON: AtomicBool = AtomicBool::new(false);
 
 /// What to log, and how.
 #[derive(Debug, Clone, Copy, clap::Args)]
@@ -45,10 +48,16 @@ impl LogArgs {
             .with_writer(io::stderr)
             // Reporting a failed write to standard error, on standard error, would panic.
             .log_internal_errors(false);
+        JSON.store(matches!(self.log_format, Format::Json), Ordering::Relaxed);
         let _ = match self.log_format {
             Format::Text => log.with_ansi(colour).with_target(false).try_init(),
             Format::Json => log.json().flatten_event(true).try_init(),
         };
+    }
+
+    /// Whether this process logs JSON, so that a plain line on standard error would spoil the log.
+    pub fn is_json() -> bool {
+        JSON.load(Ordering::Relaxed)
     }
 
     /// The flags that give a child process the same log.

@@ -38,6 +38,7 @@ pub struct NodeArgs {
     advertise: Option<Address>,
     /// A node to join through; may be repeated. With none, an empty node starts a cluster
     #[arg(long, value_name = "ADDR", env = "CESTO_SEED", value_delimiter = ',')]
+    #[arg(value_parser = server::connectable)]
     seed: Vec<Address>,
     /// Find the cluster on the local network by mDNS, and announce this node there
     #[arg(long, env = "CESTO_DISCOVER", value_parser = FalseyValueParser::new())]
@@ -54,7 +55,7 @@ pub struct NodeArgs {
     #[arg(long, value_name = "TIME", env = "CESTO_SCRUB_INTERVAL", default_value = "24h")]
     #[arg(value_parser = interval)]
     scrub_interval: Interval,
-    /// Memory for the records in use
+    /// Memory for a cache of records, in MiB
     #[arg(long, value_name = "MIB", env = "CESTO_CACHE", default_value_t = Config::CACHE_MIB)]
     cache: u16,
     /// Where to serve /metrics, /health and /ready over HTTP
@@ -89,7 +90,7 @@ impl NodeArgs {
     async fn serve(self) -> anyhow::Result<()> {
         let stop = server::stop_requested()?;
         let secret = self.secret.load()?;
-        self.check_addresses()?;
+        self.check_own_address()?;
         let folder = DataFolder::open(&self.data).map(Arc::new).map_err(|error| {
             anyhow!("cannot open the data folder {}: {error}", self.data.display())
         })?;
@@ -115,13 +116,13 @@ impl NodeArgs {
         let _ = writeln!(io::stdout(), "node listening on {listen}{metrics}");
         match driver.run(stop).await {
             Ok(()) => {}
-            Err(left @ Exit::Left) => _ = writeln!(io::stderr(), "{left}"),
+            Err(left @ Exit::Left) => tracing::warn!("{left}"),
             Err(exit) => return Err(exit.into()),
         }
         Ok(())
     }
 
-    fn check_addresses(&self) -> anyhow::Result<()> {
+    fn check_own_address(&self) -> anyhow::Result<()> {
         let own = self.advertise.as_ref().unwrap_or(&self.listen);
         if own.is_wildcard() {
             let example = server::reachable_at(own).into_iter().next();
@@ -130,9 +131,6 @@ impl NodeArgs {
                 "other servers cannot connect to {own}, which stands for any address; say where \
                  they reach this node, as in --advertise {example}"
             );
-        }
-        if let Some(seed) = self.seed.iter().find(|seed| seed.is_wildcard() || seed.port() == 0) {
-            bail!("nothing can connect to the seed {seed}; give the address that it advertises");
         }
         Ok(())
     }

@@ -105,7 +105,8 @@ fn a_backup_replaces_only_a_backup_and_only_with_a_whole_one() {
     fs::write(&notes, "mine").unwrap();
     cluster.admin(&["backup", &notes]).fails(1, "is not a backup");
     assert_eq!(fs::read(&notes).unwrap(), b"mine");
-    cluster.admin(&["backup", &path_in(&cluster, "absent/backup")]).fails(1, "cannot write");
+    cluster.admin(&["backup", &path_in(&cluster, "absent/backup")]).fails(1, "is no folder");
+    cluster.admin(&["backup", "-"]).fails(1, "name a file");
     cluster.admin(&["backup", &file]).ok();
     fill(&cluster, 0..20);
     assert_eq!(cluster.admin(&["backup", &file, "--json"]).json()["records"], 20);

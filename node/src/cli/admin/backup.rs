@@ -32,10 +32,10 @@ pub async fn backup(console: &mut Console, path: &Path) -> Result<Printout, Fail
         let path = path.display();
         Failure::Refused(format!("cannot write {path}: {error}; make room, or name another file"))
     };
+    let folder = folder_of(path)?;
     check_replaceable(path)?;
     let survey = Survey::take(console).await?;
     check_coverage(&survey)?;
-    let folder = path.parent().filter(|p| !p.as_os_str().is_empty()).unwrap_or(Path::new("."));
     // Made with mode 0600, and deleted unless it is complete.
     let draft = NamedTempFile::with_prefix_in(".cesto-backup-", folder).map_err(unwritable)?;
     let mut writer = Writer::new(draft.as_file()).map_err(unwritable)?;
@@ -44,7 +44,7 @@ pub async fn backup(console: &mut Console, path: &Path) -> Result<Printout, Fail
     let (bar, mut records) = (progress("Backing up", u16::MAX.into()), 0);
     while let Some((key, record)) = next(console, &mut sources).await? {
         records += 1;
-        if records % 256 == 0 {
+        if !bar.is_hidden() {
             bar.set_position(key.position().into());
             bar.set_message(count(records, "record"));
         }
@@ -73,6 +73,20 @@ fn publish(draft: NamedTempFile, folder: &Path, path: &Path) -> io::Result<()> {
     draft.as_file().sync_all()?;
     draft.persist(path)?;
     File::open(folder)?.sync_all()
+}
+
+fn folder_of(path: &Path) -> Result<&Path, Failure> {
+    if path == "-" {
+        return Err(Failure::refused("a backup cannot go to standard output; name a file"));
+    }
+    let folder = path.parent().filter(|p| !p.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    if !folder.is_dir() {
+        let (path, folder) = (path.display(), folder.display());
+        return Err(Failure::Refused(format!(
+            "cannot write {path}: there is no folder {folder}; make it, or name another file"
+        )));
+    }
+    Ok(folder)
 }
 
 /// A backup replaces an older one, and no other file.

@@ -20,7 +20,9 @@ use crate::record::Packed;
 pub async fn restore(console: &mut Console, path: &Path) -> Result<Printout, Failure> {
     let unreadable =
         |error: ReadError| Failure::Refused(format!("cannot restore {}: {error}", path.display()));
-    let mut file = File::open(path).map_err(|error| unreadable(error.into()))?;
+    let mut file = File::open(path).map_err(|error| {
+        Failure::Refused(format!("cannot open {}: {error}; check the name", path.display()))
+    })?;
     if !file.metadata().is_ok_and(|metadata| metadata.is_file()) {
         return Err(unreadable(ReadError::NotABackup));
     }
