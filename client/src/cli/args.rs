@@ -216,12 +216,12 @@ pub enum Command {
 
 Examples:
   cesto web
-  cesto web --listen 0.0.0.0:7470           # for phones on this network, with a QR code
+  cesto web --listen 0.0.0.0:7480           # for phones on this network, with a QR code
   cesto web --origin https://shop.example   # behind an HTTPS proxy"
     )]
     Web {
         /// Where to listen
-        #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:7470")]
+        #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:7480")]
         listen: Address,
         /// A name that browsers reach the page by, such as a proxy's; may be repeated
         #[arg(long, value_name = "URL")]
