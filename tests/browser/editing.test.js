@@ -101,6 +101,34 @@ scenario(
   },
 );
 
+scenario("a sheet that outlasts its list changes no other", "2 milk", async (world, device) => {
+  await device.cli("new", "party");
+  await device.cli("add", "6 milk");
+  const page = await world.browse(device.url);
+  await button(page, "Edit milk").click();
+  await button(page, "One more").click();
+  await device.cli("drop", "--yes");
+  await page.locator("#item-gone").waitFor();
+  await button(page, "Done").click();
+  await page.getByText("Could not set milk to “7”").waitFor();
+  assert.deepEqual(await device.items(), ["milk 2"]);
+});
+
+scenario("a suggestion with a comma in it stays one item", "tea", async (world, device) => {
+  await device.cli("add", "--literal", "beans, black");
+  await device.cli("add", "beer");
+  await device.cli("check", "bea, beer");
+  await device.cli("clear");
+  const page = await world.browse(device.url);
+  await page.getByLabel("Add items").fill("2 be");
+  await eventually(() => page.locator(".chip").allTextContents(), ["2 beer"]);
+  await page.getByLabel("Add items").fill("jam, be");
+  await button(page, "Add beans, black").click();
+  await eventually(() => device.items(), ["beans, black", "jam", "tea"]);
+  await button(page, "Undo").click();
+  await eventually(() => device.items(), ["tea"]);
+});
+
 scenario("the keyboard alone does the shopping", "apples, bread, milk", async (world, device) => {
   const page = await world.browse(device.url, DESKTOP);
   await row(page, "milk").waitFor();
@@ -109,7 +137,9 @@ scenario("the keyboard alone does the shopping", "apples, bread, milk", async (w
   };
   await press("ArrowDown", "Space");
   await hasSections(page, ["bakery", "dairy", "In the basket"]);
-  await press("Delete");
+  await page.keyboard.down("Delete");
+  await page.keyboard.down("Delete");
+  await page.keyboard.up("Delete");
   await shows(page, ["✓ apples", "milk"]);
   await press("Control+z", "/", "t", "e", "a", "Enter");
   await eventually(() => device.items(), ["bread", "milk", "tea", "✓ apples"]);

@@ -24,7 +24,7 @@ scenario(
     await tick(page, "3 limes");
     await page.reload();
     await shows(page, ["✓ milk 2", "bread", "✓ 3 limes", "1 kg rice"]);
-    await hasStatus(page, "Offline · 3");
+    await hasStatus(page, "Offline · 4");
 
     await device.cli("add", "1 milk, 1 limes");
     device.relay.set("good");
@@ -124,6 +124,33 @@ scenario(
     await eventually(() => device.items(), ["rice 500 g", "✓ milk"]);
   },
 );
+
+scenario("each entry of an unsent line stands by itself", "tea", async (world, device) => {
+  const page = await world.browse(device.url);
+  await hasStatus(page, "Synced");
+  device.relay.set("none");
+  await add(page, "2 milk, 3 milk,500 g, 1,5 l oil,jam");
+  await tick(page, "jam");
+  await button(page, "Edit 3 milk").click();
+  assert.equal(await page.getByLabel("Name", { exact: true }).isEditable(), false);
+  await button(page, "Remove").click();
+  device.relay.set("good");
+  await page.getByText("Could not add “500 g”").waitFor();
+  await hasStatus(page, "Synced");
+  assert.deepEqual(await device.items(), ["milk 2", "oil 1.5 l", "tea", "✓ jam"]);
+});
+
+scenario("a warning that the home fails goes once no edit waits", "milk", async (world, device) => {
+  const page = await world.browse(device.plainUrl);
+  await hasStatus(page, "Synced");
+  const json = { error: "the disk is full" };
+  await page.route("**/api/edit", (route) => route.fulfill({ status: 500, json }));
+  await add(page, "500 g");
+  await page.locator("#banner").getByText("The disk is full").waitFor();
+  await page.unrouteAll();
+  await page.getByText("Could not add “500 g”").waitFor();
+  await page.locator("#banner").waitFor({ state: "hidden" });
+});
 
 scenario(
   "a browser whose storage is full says so, and still sends its edits",

@@ -1,4 +1,7 @@
 //! Edits as the page sends them. They hold text as it was typed, and are parsed here.
+//!
+//! An edit may wait in a browser through any number of upgrades, so no kind or field may go, and a
+//! new field must be optional.
 
 use serde::Deserialize;
 

@@ -51,6 +51,40 @@ fn a_late_tick_buys_only_what_was_seen() {
     assert_eq!(state["applied"][3], json!({"id": "4", "needs": [], "moot": true}));
 }
 
+/// Browsers hold edits in these shapes for any length of time. Add to them, and change none.
+#[test]
+fn every_kind_of_edit_that_a_page_may_have_queued_applies() {
+    let device = with_milk();
+    let web = Web::start(&device, &[]);
+    let mut count = 0;
+    let mut send = |edit: Value| {
+        count += 1;
+        let state = web.edit(&count.to_string(), edit.clone()).json();
+        assert_eq!(state["applied"][count - 1]["moot"], false, "{edit}");
+        state
+    };
+    let needs = &web.state()["lists"][0]["items"][0]["needs"];
+    let milk = json!({"name": "milk", "needs": needs, "operations": []});
+    let tea = json!({"name": "4 tea", "needs": [], "operations": ["1", "2"]});
+    send(json!({"kind": "add", "text": "4 tea, jam", "literal": false}));
+    send(json!({"kind": "set", "item": tea, "amount": "6"}));
+    send(json!({"kind": "buy", "item": tea, "amount": "1"}));
+    send(json!({"kind": "rename", "item": tea, "name": "oolong"}));
+    send(json!({"kind": "aisle", "item": milk, "aisle": "fridge"}));
+    send(json!({"kind": "order_aisles", "aisles": ["fridge"]}));
+    let noted = send(json!({"kind": "note", "item": milk, "text": "oat?", "reply_to": null}));
+    let note = &noted["lists"][0]["items"][0]["notes"][0]["id"];
+    send(json!({"kind": "remove_note", "item": milk, "note": note}));
+    send(json!({"kind": "check", "item": milk}));
+    send(json!({"kind": "uncheck", "item": milk}));
+    send(json!({"kind": "remove", "item": milk}));
+    let state = send(json!({"kind": "undo", "operation": "11"}));
+    assert_eq!(summary(&state), "2 milk, jam, 5 oolong");
+    send(json!({"kind": "check", "item": milk}));
+    let state = send(json!({"kind": "clear", "items": [{"name": "", "needs": needs}]}));
+    assert_eq!(summary(&state), "jam, 5 oolong");
+}
+
 #[test]
 fn the_first_list_on_show_is_the_one_named_by_the_flag() {
     let device = with_milk();

@@ -2,7 +2,7 @@
 
 import { send } from "./connection.js";
 import { changed, model } from "./model.js";
-import { withNeed } from "./overlay.js";
+import { entries, withNeed } from "./overlay.js";
 import * as queue from "./queue.js";
 
 /** @typedef {{told: string, ids: string[], rows: Row[]}} Done */
@@ -27,23 +27,31 @@ const seen = ({ name, needs, operations }) => ({ name, needs, operations });
  * @param {Edit} edit
  * @param {string} deed The words that follow "Could not".
  * @param {Row[]} rows What it is about.
+ * @param {string} [list] A sheet may outlast the list that it was opened on.
  */
-function enqueue(edit, deed, rows = []) {
-  return queue.push({ list: model.list?.id ?? "", edit, deed, rows });
+function enqueue(edit, deed, rows = [], list = rows[0]?.list ?? model.list?.id) {
+  return queue.push({ list: list ?? "", edit, deed, rows });
 }
 
 /** @param {Done} [done] What to offer Undo for. */
 function publish(done) {
-  last = done && { ...done, list: model.list?.id ?? "" };
+  last = done && { ...done, list: done.rows[0]?.list ?? model.list?.id ?? "" };
   changed();
   send();
 }
 
-/** @param {string} text */
-export function add(text, literal = false) {
-  const id = enqueue({ kind: "add", text, literal }, `add “${text}”`);
-  publish({ told: `Added ${text}`, ids: [id], rows: [] });
-  return id;
+/**
+ * Each entry is an edit of its own, so that its id names one need, and a refusal takes no other
+ * entry with it. Returns the last id.
+ * @param {string} typed
+ * @param {string} [name] One more entry, which is all name.
+ */
+export function add(typed, name) {
+  const adds = entries(typed).map((text) => ({ text, literal: false }));
+  if (name) adds.push({ text: name, literal: true });
+  const ids = adds.map((add) => enqueue({ kind: "add", ...add }, `add “${add.text}”`));
+  publish({ told: `Added ${adds.map(({ text }) => text).join(", ")}`, ids, rows: [] });
+  return ids.at(-1) ?? "";
 }
 
 /**
@@ -83,9 +91,12 @@ export function clear() {
   publish({ told, ids: [enqueue({ kind: "clear", items }, "clear the basket", rows)], rows });
 }
 
-/** @param {string[]} aisles */
-export function orderAisles(aisles) {
-  enqueue({ kind: "order_aisles", aisles }, "order the aisles");
+/**
+ * @param {string} list
+ * @param {string[]} aisles
+ */
+export function orderAisles(list, aisles) {
+  enqueue({ kind: "order_aisles", aisles }, "order the aisles", [], list);
   publish();
 }
 

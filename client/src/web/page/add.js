@@ -58,9 +58,12 @@ function typed() {
   drawAdd();
 }
 
-/** @param {string} text */
-function commit(text, literal = false) {
-  const operation = add(text, literal);
+/**
+ * @param {string} text
+ * @param {string} [name]
+ */
+function commit(text, name) {
+  const operation = add(text, name);
   entry.value = "";
   typed();
   reveal(operation);
@@ -69,9 +72,9 @@ function commit(text, literal = false) {
 /** @param {{before: string, amount: string, name: string}} offer */
 function accept({ before, amount, name }) {
   if (chips.contains(document.activeElement)) entry.focus();
-  if (before) add(before);
   // A name such as "7 seas cordial" must not be read as an amount.
-  commit(amount + name, !amount);
+  if (amount) commit(`${before}, ${amount}${name}`);
+  else commit(before, name);
 }
 
 /** @param {string} text */
@@ -86,7 +89,9 @@ function suggest() {
   const longestAmount = /^\d/.test(words[0] ?? "") ? Math.min(2, words.length - 1) : 0;
   for (let skipped = 0; skipped <= longestAmount; skipped++) {
     const start = ` ${fold(words.slice(skipped).join(" "))}`;
-    const fitting = names.filter((name) => ` ${fold(name)}`.includes(start)).slice(0, OFFERED);
+    // Behind an amount a name is read as an entry, and a comma would cut it in two.
+    const whole = names.filter((name) => !skipped || entries(name).length === 1);
+    const fitting = whole.filter((name) => ` ${fold(name)}`.includes(start)).slice(0, OFFERED);
     const amount = words
       .slice(0, skipped)
       .map((word) => `${word} `)

@@ -10,17 +10,19 @@ const dialog = sheet("order");
 const list = part("order-list");
 
 let before = "";
+let listId = "";
 
 const order = () => [...list.querySelectorAll("span")].map((name) => name.textContent ?? "");
 
 part("order-open").addEventListener("click", () => {
   list.replaceChildren(...(model.list?.aisles ?? []).map(makeAisle));
   before = order().join("\n");
+  listId = model.list?.id ?? "";
   dialog.showModal();
 });
 dialog.addEventListener("close", () => {
   if (order().join("\n") === before) return;
-  orderAisles(order());
+  orderAisles(listId, order());
   settle();
 });
 

@@ -72,6 +72,11 @@ export async function send() {
   clearTimeout(sendTimer);
   try {
     for (let next; (next = queue.waiting()[0]);) await deliver(next);
+    // The last edit may have been refused, or sent by another tab.
+    if (model.obstacle && model.link !== "refused") {
+      model.obstacle = "";
+      changed();
+    }
   } catch (error) {
     const failure = asFailure(error);
     if (failure.status) model.obstacle = failure.message;

@@ -63,10 +63,11 @@ export function drawItem() {
 
 /** @param {Row} was */
 const current = (was) =>
-  model.rows.find((row) => isSame(row, was)) ?? model.rows.find((row) => row.name === was.name);
+  model.rows.find((row) => isSame(row, was)) ??
+  model.rows.find((row) => row.list === was.list && row.name === was.name);
 
 /** @param {Row} row */
-const shown = (row) => JSON.stringify([row.name, row.amount, row.aisle, row.checked]);
+const shown = (row) => JSON.stringify([row.name, row.amount, row.aisle, row.checked, row.typed]);
 
 /** @param {Row} row */
 function fill(row) {
@@ -80,6 +81,9 @@ function fill(row) {
   [name.value, amount.value, aisle.value] = [row.name, row.amount, row.aisle ?? ""];
   bought.value = newAisle.value = "";
   newAisle.hidden = true;
+  // Renaming the unread entry "2 mlk" to "2 milk" would make 2 of an item called "2 milk".
+  name.readOnly = row.typed && /\p{N}/u.test(row.name);
+  part("item-unread").hidden = !name.readOnly;
   part("item-part").hidden = row.checked || !row.amount;
   drawSteppers();
 }

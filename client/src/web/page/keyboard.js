@@ -33,12 +33,13 @@ function inField({ key }) {
 }
 
 /** @param {KeyboardEvent} event */
-function inList({ key, ctrlKey, metaKey }) {
+function inList({ key, ctrlKey, metaKey, repeat }) {
   if (ctrlKey || metaKey) return key === "z" ? () => part("undo").click() : undefined;
   if (key === "/") return () => entry.focus();
   const row = rowAt(document.activeElement);
   if (row && key === "e") return () => open(row);
-  if (row && key === "Delete") {
+  // The focus moves on, so a key that is held would empty the list, with one Undo.
+  if (row && key === "Delete" && !repeat) {
     return () => {
       remove(row);
       settle();

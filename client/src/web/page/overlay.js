@@ -1,7 +1,7 @@
 // Lays unsent edits over a list, as a preview. It reads no amount and does no sum: the server's
 // answer replaces all of it.
 
-/** A comma starts the next entry, except between digits. */
+/** A comma starts the next entry, except between digits, as in the library's `entry::split`. */
 const ENTRY = /(?:\d,(?=\d)|[^,])+/g;
 
 /** @param {string} text */
@@ -36,6 +36,7 @@ export function overlay(list, queue, applied) {
   /** @type {Row[]} */
   let rows = list.items.map((item) => ({
     ...item,
+    list: list.id,
     operations: [],
     marks: [...item.needs, ...item.needs.flatMap((need) => origins.get(need) ?? [])],
     typed: false,
@@ -56,7 +57,7 @@ export function overlay(list, queue, applied) {
  * @param {Map<string, string>} origins The mark that a need had before it had an id.
  * @returns {Row[]}
  */
-function lay(rows, { id, edit, rows: seen }, origins) {
+function lay(rows, { id, list, edit, rows: seen }, origins) {
   const marks = new Set(seen.flatMap((row) => row.marks));
   const wasSeen = (/** @type {Row} */ row) => row.marks.some((mark) => marks.has(mark));
   // What someone has added since stays as it is.
@@ -66,7 +67,7 @@ function lay(rows, { id, edit, rows: seen }, origins) {
   switch (edit.kind) {
     case "add":
       return (edit.literal ? [edit.text] : entries(edit.text)).reduce(
-        (rows, text, entry) => add(rows, text, id, entry),
+        (rows, text, entry) => add(rows, { list, name: text }, id, entry),
         rows,
       );
     case "order_aisles":
@@ -101,15 +102,15 @@ function restored(before, rows) {
 
 /**
  * @param {Row[]} rows
- * @param {string} text
+ * @param {Pick<Row, "list" | "name">} typed
  * @param {string} id
  * @param {number} entry
  * @returns {Row[]}
  */
-function add(rows, text, id, entry) {
+function add(rows, { list, name }, id, entry) {
   const blank = { amount: "", bought: "", checked: false, needs: [], operations: [], marks: [] };
-  const twin = rows.find((row) => !row.typed && row.name.toLowerCase() === text.toLowerCase());
-  const fresh = { ...blank, name: text, aisle: null, notes: [], typed: true };
+  const twin = rows.find((row) => !row.typed && row.name.toLowerCase() === name.toLowerCase());
+  const fresh = { ...blank, list, name, aisle: null, notes: [], typed: true };
   const base = twin?.checked ? { ...twin, ...blank } : (twin ?? fresh);
   const added = withNeed({ ...base, waiting: true }, id, entry);
   return twin ? rows.map((row) => (row === twin ? added : row)) : [...rows, added];

@@ -43,6 +43,7 @@ interface Note {
 
 /** An item with the unsent edits laid over it. */
 interface Row extends Item {
+  list: string;
   /** Unsent adds and sets, whose needs have no ids yet. */
   operations: string[];
   /** Tell a row through renames and replies: its needs, and `OPERATION.ENTRY` for each new one. */
@@ -75,7 +76,7 @@ type ItemEdit =
   | { kind: "note"; text: string; reply_to: string | null }
   | { kind: "remove_note"; note: string };
 
-/** An edit in the queue. */
+/** An edit in the queue. Pages of later releases read it from storage, so fields may only be added. */
 interface Queued {
   id: string;
   list: string;
