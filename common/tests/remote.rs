@@ -113,6 +113,23 @@ async fn a_router_that_dies_in_mid_request_is_left_for_the_next() {
 }
 
 #[tokio::test]
+async fn a_router_that_comes_back_is_tried_again_while_the_other_is_silent() {
+    let (restarting, port) = refusing();
+    let mut silent = server(|_| None).await;
+    let remote = Remote::new(vec![restarting, silent.address.clone()], None);
+    let called_again = async {
+        // By its second attempt there, the call has been refused here.
+        next_put(&mut silent).await;
+        next_put(&mut silent).await;
+        port.listen(1).unwrap().accept().await.unwrap();
+    };
+    tokio::select! {
+        outcome = put(&remote, LONG) => panic!("it was never called again: {outcome:?}"),
+        () = called_again => {}
+    }
+}
+
+#[tokio::test]
 async fn busy_is_tried_again_at_a_falling_rate() {
     let mut answers = [refuse(Code::Busy), refuse(Code::Busy)].into_iter();
     let recovering = server(move |_| answers.next().unwrap_or(Some(Ok(Reply::Done)))).await;

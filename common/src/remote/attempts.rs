@@ -55,12 +55,18 @@ impl<'a> Attempts<'a> {
         Err(self.failure())
     }
 
-    /// The first address from `turn` on that has not failed.
+    /// The first address from `turn` on that has not failed. While the call waits for a silent one
+    /// anyway, those that could not be reached get further turns: they may be back.
     fn next_hope(&self, turn: usize) -> Option<usize> {
         let count = self.standings.len();
-        (turn..turn + count)
-            .map(|server| server % count)
-            .find(|&server| matches!(self.standings[server], Standing::Unheard | Standing::Busy(_)))
+        let is_waiting = self.standings.iter().any(|s| matches!(s, Standing::Unheard));
+        (turn..turn + count).map(|server| server % count).find(|&server| {
+            match self.standings[server] {
+                Standing::Unheard | Standing::Busy(_) => true,
+                Standing::Unreachable(_) => is_waiting,
+                Standing::Unavailable(_) => false,
+            }
+        })
     }
 
     /// Waits until it is time for another attempt. A late answer to an earlier one counts too.
