@@ -160,7 +160,9 @@ fn options(space: Space) -> KeyspaceCreateOptions {
         .separation_threshold(BLOB_FROM_BYTES)
         .compression(CompressionType::None);
     match space {
-        Space::Records => common.max_memtable_size(RECORD_BUFFER_BYTES).with_kv_separation(Some(blobs)),
+        Space::Records => {
+            common.max_memtable_size(RECORD_BUFFER_BYTES).with_kv_separation(Some(blobs))
+        }
         Space::Digests => common.max_memtable_size(2 * MIB),
         Space::Meta => common.max_memtable_size(MIB),
     }
