@@ -4,7 +4,9 @@ use std::time::Duration;
 
 use cesto_common::Key;
 use cesto_common::members::NodeId;
+use cesto_node::admin::Command;
 
+use crate::network::Host;
 use crate::world::World;
 
 const KEYS: u32 = 200_000;
@@ -14,7 +16,9 @@ const JOINS: usize = 5;
 #[derive(Debug, Clone, Copy)]
 pub struct Figures {
     /// Of five joins, the longest time from the newcomer's entry until every node had it.
-    pub spread: Duration,
+    pub direct: Duration,
+    /// The same, of five newcomers that could reach only their seed.
+    pub relayed: Duration,
     /// The mean number of keys on a node, over the highest.
     pub balance: f64,
 }
@@ -23,26 +27,35 @@ pub struct Figures {
 pub fn measure(size: usize) -> Result<Figures, String> {
     let mut world = World::new(size as u64);
     let nodes = world.grow_to(size - 1)?;
-    let (mut spread, mut balance) = (Duration::ZERO, 0.0);
-    for _ in 0..JOINS {
+    let mut figures = Figures { direct: Duration::ZERO, relayed: Duration::ZERO, balance: 0.0 };
+    for join in 0..2 * JOINS {
         let newcomer = world.add_node(&nodes[..1]);
-        let name = world.name(newcomer);
-        let knows = |world: &World, host| {
-            world.view(host).is_some_and(|view| view.member(name.id()).is_some())
+        let longest = if join < JOINS {
+            &mut figures.direct
+        } else {
+            world.network.partition(&[newcomer], &nodes[1..]);
+            &mut figures.relayed
         };
-        let limit = Duration::from_secs(60);
-        let entered = world.run_until(limit, |world| knows(world, newcomer));
-        let start = world.now();
-        if !entered || !world.run_until(limit, |w| nodes.iter().all(|&host| knows(w, host))) {
-            return Err(format!("news of {newcomer:?} does not spread"));
-        }
-        spread = spread.max(world.now() - start);
+        *longest = time_to_spread(&mut world, newcomer, &nodes)?.max(*longest);
+        world.network.heal();
         world.settle()?;
-        balance += key_balance(&world, size).ok_or("there is no cluster")? / JOINS as f64;
-        world.admin(newcomer, cesto_node::admin::Command::Leave(name))?;
+        let balance = key_balance(&world, size).ok_or("there is no cluster")?;
+        figures.balance += balance / (2 * JOINS) as f64;
+        world.admin(newcomer, Command::Leave(world.name(newcomer)))?;
         world.settle()?;
     }
-    Ok(Figures { spread, balance })
+    Ok(figures)
+}
+
+fn time_to_spread(world: &mut World, newcomer: Host, nodes: &[Host]) -> Result<Duration, String> {
+    let (id, limit) = (world.name(newcomer).id(), Duration::from_secs(60));
+    let knows = |world: &World, host| world.view(host).is_some_and(|v| v.member(id).is_some());
+    let entered = world.run_until(limit, |world| knows(world, newcomer));
+    let start = world.now();
+    if !entered || !world.run_until(limit, |w| nodes.iter().all(|&host| knows(w, host))) {
+        return Err(format!("news of {newcomer:?} does not spread"));
+    }
+    Ok(world.now() - start)
 }
 
 fn key_balance(world: &World, size: usize) -> Option<f64> {

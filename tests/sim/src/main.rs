@@ -2,7 +2,8 @@
 
 use std::process::ExitCode;
 
-use cesto_sim::{Summary, figures, run};
+use cesto_sim::figures::{self, Figures};
+use cesto_sim::{Summary, run};
 use clap::Parser;
 use tracing::Level;
 
@@ -63,9 +64,14 @@ fn run_seeds(options: &Options) -> bool {
 }
 
 fn print_figures() -> bool {
-    println!("nodes  until all know of a join  mean load / highest load");
+    println!(
+        "nodes  until all know of a join  if it reaches only its seed  mean load / highest load"
+    );
     [3, 10, 30, 100].into_iter().all(|size| {
         let figures = figures::measure(size).inspect_err(|cause| eprintln!("{cause}"));
-        figures.inspect(|f| println!("{size:5}  {:24.0?}  {:24.2}", f.spread, f.balance)).is_ok()
+        let print = |f: &Figures| {
+            println!("{size:5}  {:>24.0?}  {:>27.0?}  {:24.2}", f.direct, f.relayed, f.balance);
+        };
+        figures.inspect(print).is_ok()
     })
 }
