@@ -41,7 +41,8 @@ pub fn measure(size: usize) -> Result<Figures, String> {
         world.settle()?;
         let balance = key_balance(&world, size).ok_or("there is no cluster")?;
         figures.balance += balance / (2 * JOINS) as f64;
-        world.admin(newcomer, Command::Leave(world.name(newcomer)))?;
+        let name = world.name(newcomer);
+        world.admin(newcomer, Command::Leave(name))?;
         world.settle()?;
     }
     Ok(figures)
