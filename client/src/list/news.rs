@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
 
 use super::show::Shown;
+use crate::amount::Amounts;
 use crate::{Action, Change, Item};
 
 pub fn news(before: &Shown, after: &Shown) -> Vec<Change> {
@@ -34,14 +35,15 @@ pub fn news(before: &Shown, after: &Shown) -> Vec<Change> {
 fn compare(old: Option<&Item>, new: &Item) -> Vec<Change> {
     let change = |action| Change::new(action, &new.name);
     let mut changes = Vec::new();
-    let action = match old {
-        _ if new.checked => old.is_none_or(|old| !old.checked).then_some(Action::Checked),
-        None => Some(Action::Added),
-        Some(old) if old.checked && old.needs == new.needs => Some(Action::Unchecked),
-        Some(old) if old.checked => Some(Action::Added),
-        Some(old) => (old.amounts != new.amounts).then_some(Action::Set),
-    };
-    changes.extend(action.map(|action| change(action).amounts(new.amounts.clone())));
+    let whole = |action| change(action).amounts(new.amounts.clone());
+    changes.extend(match old {
+        _ if new.checked => old.is_none_or(|old| !old.checked).then(|| whole(Action::Checked)),
+        None => Some(whole(Action::Added)),
+        Some(old) if old.checked && old.needs == new.needs => Some(whole(Action::Unchecked)),
+        Some(old) if old.checked => Some(whole(Action::Added)),
+        Some(old) if old.amounts == new.amounts => None,
+        Some(old) => Some(step(old, new).unwrap_or_else(|| whole(Action::Set))),
+    });
     if old.is_some_and(|old| new.aisle_is_chosen && old.aisle != new.aisle) {
         changes.push(Change { detail: new.aisle.clone(), ..change(Action::Aisle) });
     }
@@ -49,4 +51,23 @@ fn compare(old: Option<&Item>, new: &Item) -> Vec<Change> {
     let notes = new.notes.iter().filter(|note| !known.contains(&note.id));
     changes.extend(notes.map(|note| change(Action::Noted).detail(&note.text)));
     changes
+}
+
+/// The purchase or the addition that alone explains an open item's new amount, if one does.
+fn step(old: &Item, new: &Item) -> Option<Change> {
+    let needs: HashSet<_> = new.needs.iter().collect();
+    let (action, more) = if old.needs == new.needs {
+        (Action::Bought, growth(&old.bought, &new.bought))
+    } else if old.bought == new.bought && old.needs.iter().all(|need| needs.contains(need)) {
+        (Action::Added, growth(&old.amounts, &new.amounts))
+    } else {
+        return None;
+    };
+    (!more.is_empty()).then(|| Change::new(action, &new.name).amounts(more))
+}
+
+fn growth(old: &Amounts, new: &Amounts) -> Amounts {
+    let mut more = new.clone();
+    old.iter().for_each(|amount| more.subtract(amount));
+    more
 }

@@ -186,7 +186,7 @@ fn news_tells_each_kind_of_change() {
     use Action::*;
     let expected = [
         (Aisle, "h"),
-        (Set, "c"),
+        (Added, "c"),
         (Renamed, "dd"),
         (Unchecked, "e"),
         (Noted, "g"),
@@ -197,4 +197,15 @@ fn news_tells_each_kind_of_change() {
         (OrderedAisles, ""),
     ];
     assert_eq!(told, expected);
+}
+
+#[test]
+fn news_of_an_amount_says_whether_it_was_bought_added_or_set() {
+    let shown = |phone: &Phone| show(phone.replica.list(), phone.replica.list().clock());
+    let mut phone = Phone::with("add 3 a, 3 b, 3 c");
+    let before = shown(&phone);
+    phone.run("check 2 a; add 4 b; set 5 c");
+    let news = news(&before, &shown(&phone));
+    let told: Vec<_> = news.iter().map(|c| format!("{:?} {}", c.action, c.amounts)).collect();
+    assert_eq!(told, ["Bought 2", "Added 4", "Set 5"]);
 }
