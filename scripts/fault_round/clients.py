@@ -10,9 +10,9 @@ import time
 from random import Random
 from typing import Any
 
-from servers import check
+from servers import DEADLINE, check
 
-from .history import BASE, Command, View
+from .history import BASE, NO_QUORUM, Command, View
 from .plan import ROUTERS
 from .site import Site
 
@@ -85,8 +85,13 @@ class Shopper(Client):
 
     def must(self, *args: str) -> Any:
         """A command before or after the faults, which is no part of the history."""
-        command, printed = self.run("", "", *args, f"--home={self.home}", "--no-sync")
-        self.commands.pop()
+        deadline = time.monotonic() + DEADLINE
+        while True:
+            command, printed = self.run("", "", *args, f"--home={self.home}", "--no-sync")
+            self.commands.pop()
+            # A busy machine can cost a command its quorum.
+            if command.status != NO_QUORUM or time.monotonic() > deadline:
+                break
         check(command.status == 0, f"{self.name} cannot {args[0]}: {command.error}")
         return printed
 

@@ -8,6 +8,8 @@ from pathlib import Path
 View = dict[str, tuple[int, bool]]
 # Each add to an item has a power of this to itself, so the digits of a count name the adds in it.
 BASE = 10
+# The exit status of a command that found no server or no quorum.
+NO_QUORUM = 3
 
 
 @dataclass

@@ -40,6 +40,7 @@ def play(cluster: Cluster, seed: int, seconds: float) -> History:
 
 def share(name: str, shoppers: list[Shopper]) -> str:
     shoppers[0].must("new", name)
+    shoppers[0].must("sync")
     link = str(shoppers[0].must("share")["link"])
     for shopper in shoppers[1:]:
         shopper.must("join", link)

@@ -3,12 +3,11 @@
 from collections import defaultdict
 from dataclasses import dataclass
 
-from ..history import Command, History
+from ..history import NO_QUORUM, Command, History
 from . import keys, lists, service
 from .findings import Findings
 
 COPIES = 3
-NO_QUORUM = 3
 
 
 @dataclass
