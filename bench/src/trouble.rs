@@ -43,8 +43,11 @@ pub async fn round(setup: &Setup, figures: &mut Figures) -> Result<()> {
 
     flat_out(all, STORED..STORED + KEYS, write).await?;
     cesto.restart(2)?;
-    cesto.settle().await?;
-    let repair = eventually("a repair", async || cesto.admin(0, &["repair"]).await.map(drop));
+    // Its peers start a repair as soon as it is back; the command only waits for the end.
+    let repair = async {
+        cesto.settle().await?;
+        eventually("a repair", async || cesto.admin(0, &["repair"]).await.map(drop)).await
+    };
     let repairing = steady(client, 0..STORED, fresh, repair).await?;
     cesto.add_node()?;
     let joining = steady(client, 0..STORED, fresh, cesto.settle()).await?;

@@ -145,7 +145,8 @@ impl Job {
     }
 
     fn give_up(&mut self, nodes: &Nodes) -> Refusal {
-        let may_land = self.attempts.iter().any(|attempt| attempt.open);
+        let is_write = !matches!(self.request.op, Op::Get(_));
+        let may_land = is_write && self.attempts.iter().any(|attempt| attempt.open);
         self.refusal
             .take()
             .filter(|refusal| refusal.code != Code::Busy || !may_land)
