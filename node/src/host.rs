@@ -11,6 +11,8 @@ pub struct Host {
     pub config: Config,
     pub name: NodeName,
     pub disk: DiskId,
+    /// The disk was empty at this start.
+    pub is_new: bool,
     pub store: Store,
     pub out: Outbox,
     pub rng: Rng,

@@ -289,9 +289,7 @@ impl Membership {
                 (false, true) => {
                     table.update(own.with_tenure(host.disk, address, Health::Refilling))
                 }
-                (false, false) => {
-                    return Err(End::Stop(Exit::Replaced { name: host.name.clone(), address }));
-                }
+                (false, false) => return Err(self.displaced_by(host, own)),
             }
         }
         for member in table.iter() {
@@ -302,6 +300,19 @@ impl Membership {
         self.view = self.view.with_table(table);
         self.follow(now, host);
         Ok(())
+    }
+
+    /// Another disk has this node's name. That may be its heir, or else a dead forerunner that its
+    /// seed had not heard of. Where it may be either, joining again finds out whether it is alive.
+    fn displaced_by(&self, host: &Host, rival: &Member) -> End {
+        let own = self.view.table().get(rival.id());
+        if !host.is_new && own.is_some_and(|own| own.tenure.version < rival.tenure.version) {
+            let address = rival.address().clone();
+            return End::Stop(Exit::Replaced { name: host.name.clone(), address });
+        }
+        let others = self.view.members().iter().filter(|member| member.id() != rival.id());
+        let contact = others.max_by_key(|member| self.liveness.is_up(member.id()));
+        End::Rejoin(Past::None, Some(Link::Outbound(contact.unwrap_or(rival).address().clone())))
     }
 
     fn follow(&mut self, now: Time, host: &mut Host) {

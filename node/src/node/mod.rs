@@ -70,7 +70,7 @@ impl Node {
         let stored_address = table.as_ref().and_then(|t| t.get(name.id())).map(|own| own.address());
         let moved = stored_address.is_some_and(|address| *address != config.address);
         let (out, boot) = (Outbox::new(name.id(), rng.u64(..u64::MAX / 2)), rng.u64(..));
-        let mut host = Host { config, name, disk, store, out, rng };
+        let mut host = Host { config, name, disk, is_new: table.is_none(), store, out, rng };
         let stage = match table {
             Some(table) if !moved => member(Time::ZERO, &mut host, table, None, false),
             table => joining(Time::ZERO, &mut host, table.map_or(Past::None, Past::Moved), None),

@@ -170,6 +170,28 @@ fn a_new_machine_replaces_a_dead_node_but_not_a_live_one() {
 }
 
 #[test]
+fn a_new_machine_keeps_a_name_although_its_seed_knew_too_little_of_the_dead_node() {
+    let (mut world, nodes) = filled(3);
+    world.converge().unwrap();
+    world.network.partition(&nodes[..1], &nodes[1..]);
+    world.config(nodes[2]).seeds = vec![nodes[1].address()];
+    for _ in 0..2 {
+        world.swap_disk(nodes[2], MemoryDisk::default());
+        world.start(nodes[2]);
+        world.run_for(secs(3));
+    }
+    world.crash(nodes[2]);
+    let heir = world.add_node(&nodes[..1]);
+    world.config(heir).name = Some(world.name(nodes[2]));
+    world.start(heir);
+    assert!(world.run_until(secs(5), |world| world.view(heir).is_some()));
+
+    world.network.heal();
+    world.converge().unwrap();
+    assert_eq!(world.report(heir).unwrap().keys, KEYS as u64);
+}
+
+#[test]
 fn a_step_that_would_lose_data_is_refused_with_the_reason() {
     let (mut world, nodes) = filled(5);
     assert!(remove(&mut world, nodes[0], nodes[1]).unwrap_err().contains("is up"));
