@@ -17,6 +17,8 @@ use crate::invites::InviteFile;
 const BURST: usize = 64;
 /// How often the invite file and the machine's addresses are looked at again.
 const REFRESH: Duration = Duration::from_secs(1);
+/// For a first node to answer, before the log says that none has.
+const LONELY: Duration = Duration::from_secs(6);
 /// For the requests under way to be answered, once the router is told to stop.
 const DRAIN: Duration = Duration::from_secs(1);
 
@@ -37,7 +39,7 @@ impl Driver {
         let mut ticks = interval(TICK);
         ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
         let mut refresh_at = started;
-        let mut stop_by = None;
+        let (mut stop_by, mut warn_at) = (None, Some(started + LONELY));
         while stop_by.is_none_or(|by| Instant::now() < by && self.router.is_working()) {
             tokio::select! {
                 biased;
@@ -46,6 +48,9 @@ impl Driver {
                     if now >= refresh_at {
                         refresh_at = now + REFRESH;
                         self.refresh();
+                    }
+                    if warn_at.take_if(|at| now >= *at).is_some() && self.router.view().is_none() {
+                        tracing::warn!("no seed has answered this router yet; still trying");
                     }
                     self.router.tick(started.elapsed());
                     self.monitor.observe(&self.router.take_served());
