@@ -1,16 +1,16 @@
 //! One connection, from its handshake to its end: a gate, and the socket behind it.
 
 use std::io;
-use std::sync::OnceLock;
 use std::time::Duration;
 
 use bytes::Bytes;
 use tokio::net::TcpStream;
 use tokio::sync::watch;
 use tokio::time::{Instant, sleep_until, timeout};
-use zeromq::{DealerSocket, RouterSocket, SocketRecv, SocketSend, ZmqMessage};
+use zeromq::{DealerSocket, RouterSocket, SocketRecv};
 
 use super::links::{Place, Queue};
+use super::outgoing::{Envelope, Outgoing};
 use super::socket::Rendezvous;
 use super::{Event, gate, zmtp};
 use crate::limits;
@@ -29,22 +29,18 @@ pub(super) async fn run(
     queue: &mut Queue,
     first: Option<Bytes>,
 ) -> Ended {
-    let shook_hands = OnceLock::new();
-    let ended = carry(peer, place, Outgoing { first, queue }, &shook_hands).await;
+    let envelope = watch::Sender::new(None);
+    let outgoing = Outgoing { first, queue, envelope: envelope.subscribe() };
+    let ended = carry(peer, place, outgoing, &envelope).await;
     let cause = ended.err().unwrap_or_else(|| io::Error::other("it closed the connection"));
-    Ended { shook_hands: shook_hands.get().is_some(), cause }
-}
-
-struct Outgoing<'a> {
-    first: Option<Bytes>,
-    queue: &'a mut Queue,
+    Ended { shook_hands: envelope.borrow().is_some(), cause }
 }
 
 async fn carry(
     peer: TcpStream,
     place: &Place,
     outgoing: Outgoing<'_>,
-    shook_hands: &OnceLock<()>,
+    envelope: &watch::Sender<Envelope>,
 ) -> io::Result<()> {
     let bounds = place.links.bounds;
     let inbound = matches!(place.link, Link::Inbound(_));
@@ -58,14 +54,14 @@ async fn carry(
     let (router, dealer) = (rendezvous.connect::<RouterSocket>(), rendezvous.connect());
     let socket = async {
         if inbound {
-            let halves = handshake(bounds.handshake, router, shook_hands).await?.split();
-            exchange(halves, place, outgoing).await
+            receive(handshake(bounds.handshake, router, envelope).await?, place, envelope).await
         } else {
-            let socket: DealerSocket = handshake(bounds.handshake, dealer, shook_hands).await?;
-            exchange(socket.split(), place, outgoing).await
+            let socket: DealerSocket = handshake(bounds.handshake, dealer, envelope).await?;
+            receive(socket, place, envelope).await
         }
     };
-    let gate = async { gate::run(peer, rendezvous.accept().await?, place, frame_bytes).await };
+    let gate =
+        async { gate::run(peer, rendezvous.accept().await?, outgoing, place, frame_bytes).await };
     tokio::select! {
         biased;
         ended = socket => ended,
@@ -77,12 +73,12 @@ async fn carry(
 async fn handshake<S>(
     patience: Duration,
     connecting: impl Future<Output = io::Result<S>>,
-    shook_hands: &OnceLock<()>,
+    envelope: &watch::Sender<Envelope>,
 ) -> io::Result<S> {
     let socket = timeout(patience, connecting).await.map_err(|_| {
         io::Error::new(io::ErrorKind::TimedOut, "it took the connection and said nothing")
     })??;
-    shook_hands.get_or_init(|| ());
+    envelope.send_replace(Some(Vec::new()));
     Ok(socket)
 }
 
@@ -92,50 +88,28 @@ async fn silence(place: &Place, idle: Duration) {
     }
 }
 
-async fn exchange(
-    (mut sender, mut receiver): (impl SocketSend, impl SocketRecv),
+async fn receive(
+    mut socket: impl SocketRecv,
     place: &Place,
-    mut outgoing: Outgoing<'_>,
+    envelope: &watch::Sender<Envelope>,
 ) -> io::Result<()> {
-    // A ROUTER puts the peer's identity before each message, and takes it off again to send.
-    let hidden_parts = usize::from(matches!(place.link, Link::Inbound(_)));
-    // What came before the last payload goes before each reply: that is all that REQ asks for.
-    let envelope = watch::Sender::new(Vec::<Bytes>::new());
-    let receiving = async {
-        while let Ok(message) = receiver.recv().await {
-            let mut parts = message.into_vec();
-            let Some(frame) = parts.pop() else { continue };
-            if hidden_parts > 0 && *envelope.borrow() != parts {
-                // Copied, so as not to keep the whole buffer that they arrived in.
-                envelope.send_replace(parts.iter().map(|p| Bytes::copy_from_slice(p)).collect());
+    while let Ok(message) = socket.recv().await {
+        let mut parts = message.into_vec();
+        let Some(frame) = parts.pop() else { continue };
+        // A ROUTER puts the peer's identity first. What else came before the last payload goes
+        // before each reply: that is all that REQ asks for.
+        if let (Link::Inbound(_), [_identity, parts @ ..]) = (&place.link, &parts[..]) {
+            let mut encoded = Vec::new();
+            for part in parts {
+                zmtp::put_header(&mut encoded, part.len(), true);
+                encoded.extend_from_slice(part);
             }
-            place.record(|usage| usage.heard = Instant::now());
-            place.links.inbox.put(Event::Frame(place.link.clone(), frame)).await;
+            if envelope.borrow().as_ref() != Some(&encoded) {
+                envelope.send_replace(Some(encoded));
+            }
         }
-    };
-    let sending = async {
-        while let Some(frame) = outgoing.next().await {
-            let mut message = ZmqMessage::from(frame);
-            envelope.borrow().iter().rev().for_each(|part| message.push_front(part.clone()));
-            let parts = message.iter().skip(hidden_parts);
-            let length: usize = parts.map(|part| zmtp::wire_length(part.len())).sum();
-            place.record(|usage| usage.unwritten += length);
-            sender.send(message).await.map_err(io::Error::other)?;
-        }
-        Ok(())
-    };
-    tokio::select! {
-        biased;
-        ended = sending => ended,
-        () = receiving => Ok(()),
+        place.record(|usage| usage.heard = Instant::now());
+        place.links.inbox.put(Event::Frame(place.link.clone(), frame)).await;
     }
-}
-
-impl Outgoing<'_> {
-    async fn next(&mut self) -> Option<Bytes> {
-        match self.first.take() {
-            Some(frame) => Some(frame),
-            None => self.queue.pop().await,
-        }
-    }
+    Ok(())
 }

@@ -1,4 +1,4 @@
-//! The gate: copies bytes between a peer and its private socket, and stops what would harm us.
+//! The gate: copies a peer's bytes to its private socket, and stops what would harm us.
 
 use std::convert::Infallible;
 use std::io;
@@ -10,12 +10,14 @@ use tokio::sync::mpsc;
 use tokio::time::{Instant, timeout};
 
 use super::links::Place;
+use super::outgoing::Outgoing;
 use super::zmtp::{Scanner, Step};
 
 /// Runs until either side closes, or the peer breaks a rule.
 pub(super) async fn run(
     mut peer: TcpStream,
     mut private: UnixStream,
+    outgoing: Outgoing<'_>,
     place: &Place,
     frame_bytes: usize,
 ) -> io::Result<()> {
@@ -25,7 +27,7 @@ pub(super) async fn run(
     tokio::select! {
         biased;
         Err(error) = inward(from_peer, to_socket, pongs, place, frame_bytes) => Err(error),
-        ended = outward(from_socket, to_peer, due_pongs, place) => ended,
+        ended = outward(from_socket, to_peer, due_pongs, outgoing, place) => ended,
     }
 }
 
@@ -63,41 +65,52 @@ async fn inward(
     std::future::pending().await
 }
 
+/// Passes on the socket's handshake, and then writes messages and pongs.
 async fn outward(
     mut socket: unix::ReadHalf<'_>,
     mut peer: tcp::WriteHalf<'_>,
     mut pongs: mpsc::Receiver<Vec<u8>>,
+    mut outgoing: Outgoing<'_>,
     place: &Place,
 ) -> io::Result<()> {
-    let mut scanner = Scanner::new(usize::MAX);
-    let mut buffer = Buffer::new();
+    let (mut scanner, mut buffer) = (Scanner::new(usize::MAX), Buffer::new());
+    while !scanner.is_between_messages() {
+        if !buffer.fill(&mut socket).await? {
+            return Ok(());
+        }
+        if let Step::Pass(count) = scanner.step(&buffer.bytes)? {
+            write(&mut peer, buffer.bytes.split_to(count), place).await?;
+        }
+    }
     loop {
         tokio::select! {
             biased;
-            Some(pong) = pongs.recv(), if scanner.is_between_messages() => {
-                write(&mut peer, &pong, place).await?;
+            Some(pong) = pongs.recv() => write(&mut peer, &pong[..], place).await?,
+            message = outgoing.next() => {
+                let Some(message) = message else { return Ok(()) };
+                place.record(|usage| usage.unwritten = message.remaining());
+                write(&mut peer, message, place).await?;
+                place.record(|usage| usage.unwritten = 0);
             }
-            open = buffer.fill(&mut socket) => {
-                if !open? {
-                    return Ok(());
-                }
-                if let Step::Pass(count) = scanner.step(&buffer.bytes)? {
-                    write(&mut peer, &buffer.bytes[..count], place).await?;
-                    buffer.bytes.advance(count);
-                    place.record(|usage| {
-                        // Saturating, as the handshake passes here without having been counted.
-                        usage.unwritten = usage.unwritten.saturating_sub(count);
-                        usage.largest_out = scanner.largest();
-                    });
-                }
-            }
+            // The socket has nothing more to say, so this is its end.
+            ended = buffer.fill(&mut socket) => return ended.map(drop),
         }
     }
 }
 
-async fn write(peer: &mut tcp::WriteHalf<'_>, bytes: &[u8], place: &Place) -> io::Result<()> {
-    let written = timeout(place.links.bounds.stall, peer.write_all(bytes)).await;
-    written.map_err(|_| io::Error::new(io::ErrorKind::TimedOut, "it stopped reading"))?
+async fn write(
+    peer: &mut tcp::WriteHalf<'_>,
+    mut bytes: impl Buf,
+    place: &Place,
+) -> io::Result<()> {
+    let stalled = |_| io::Error::new(io::ErrorKind::TimedOut, "it stopped reading");
+    while bytes.has_remaining() {
+        let written = timeout(place.links.bounds.stall, peer.write_buf(&mut bytes)).await;
+        if written.map_err(stalled)?? == 0 {
+            return Err(io::ErrorKind::WriteZero.into());
+        }
+    }
+    Ok(())
 }
 
 /// Small for the many quiet connections, and large enough for few reads on a busy one.

@@ -32,21 +32,19 @@ struct Entry {
 
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Usage {
-    /// Bytes waiting for the socket.
+    /// Bytes waiting for their turn.
     pub queued: usize,
-    /// Bytes that the socket has taken and the gate has not yet written.
+    /// Bytes in the message that the gate is writing.
     pub unwritten: usize,
     /// The socket's read buffer grows to the largest message, and stays so.
     pub largest_in: usize,
-    /// So does its write buffer.
-    pub largest_out: usize,
     /// When the connection was made, or the peer last finished a message or a heartbeat.
     pub heard: Instant,
 }
 
 impl Usage {
     pub fn new() -> Self {
-        Self { queued: 0, unwritten: 0, largest_in: 0, largest_out: 0, heard: Instant::now() }
+        Self { queued: 0, unwritten: 0, largest_in: 0, heard: Instant::now() }
     }
 
     fn backlog(&self) -> usize {
@@ -54,7 +52,7 @@ impl Usage {
     }
 
     fn bytes(&self) -> usize {
-        self.backlog() + self.largest_in + self.largest_out
+        self.backlog() + self.largest_in
     }
 }
 

@@ -7,8 +7,10 @@
 //! of its own behind it that is dropped with the connection:
 //!
 //! ```text
-//! peer <-TCP-> gate <-private ipc-> ROUTER or DEALER <-> Endpoint
+//! peer <-TCP-> gate <-private ipc-> ROUTER or DEALER -> Endpoint
 //! ```
+//!
+//! The socket shakes hands and reads. What we send needs no checking, so the gate writes it.
 //!
 //! Everything runs on the caller's tokio runtime. Delivery is not promised: senders use request
 //! ids and deadlines.
@@ -20,6 +22,7 @@ mod gate;
 mod inbox;
 mod links;
 mod listener;
+mod outgoing;
 mod socket;
 #[cfg(test)]
 mod tests;

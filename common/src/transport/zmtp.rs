@@ -60,9 +60,13 @@ fn violation(what: &'static str) -> io::Error {
     io::Error::new(io::ErrorKind::InvalidData, what)
 }
 
-/// The bytes that a part of `length` takes on the wire.
-pub(super) fn wire_length(length: usize) -> usize {
-    length + if length > 255 { 9 } else { 2 }
+/// Appends the header of a part, which `more` may follow.
+pub(super) fn put_header(out: &mut Vec<u8>, length: usize, more: bool) {
+    let flags = if more { MORE } else { 0 };
+    match u8::try_from(length) {
+        Ok(short) => out.extend([flags, short]),
+        Err(_) => out.extend([flags | LONG].into_iter().chain((length as u64).to_be_bytes())),
+    }
 }
 
 impl Scanner {

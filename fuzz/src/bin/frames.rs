@@ -38,7 +38,7 @@ fn filter(stream: &[u8], piece: usize, mut passed: impl FnMut(&[u8])) -> Option<
                 Step::Wait => break,
             }
         }
-        assert!(buffer.len() < zmtp::wire_length(1024), "the gate holds more than a command");
+        assert!(buffer.len() < 9 + 1024, "the gate holds more than a command");
         assert!(scanner.largest() <= FRAME_BYTES);
     }
     Some(Filtered { between_messages: scanner.is_between_messages(), ..filtered })
