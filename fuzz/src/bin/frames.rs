@@ -38,7 +38,9 @@ fn filter(stream: &[u8], piece: usize, mut passed: impl FnMut(&[u8])) -> Option<
                 Step::Wait => break,
             }
         }
-        assert!(buffer.len() < 9 + 1024, "the gate holds more than a command");
+        let mut header = Vec::new();
+        zmtp::put_header(&mut header, 1024, false);
+        assert!(buffer.len() < header.len() + 1024, "the gate holds more than a command");
         assert!(scanner.largest() <= FRAME_BYTES);
     }
     Some(Filtered { between_messages: scanner.is_between_messages(), ..filtered })
