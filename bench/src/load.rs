@@ -73,7 +73,7 @@ pub async fn flat_out<C>(
         }
         anyhow::Ok(())
     };
-    let workers: FuturesUnordered<_> = clients.iter_mut().map(|client| work(client)).collect();
+    let workers: FuturesUnordered<_> = clients.iter_mut().map(&work).collect();
     workers.try_collect::<()>().await?;
     Ok(Run { took: started.elapsed(), ..run.into_inner() })
 }
