@@ -23,7 +23,7 @@ pub struct Config {
     pub repair_interval: Option<Duration>,
     /// How often to check every stored record. `None` for never.
     pub scrub_interval: Option<Duration>,
-    /// Memory for the records that were read last.
+    /// Memory for the records that were read or written last.
     pub cache_bytes: usize,
     /// The cluster secret.
     pub secret: ClusterSecret,

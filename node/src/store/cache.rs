@@ -12,7 +12,7 @@ const OVERHEAD: usize = 256;
 /// Sizes the cache's memory of evicted keys.
 const USUAL_BYTES: usize = 2048;
 
-/// Owned records that have passed their checksum. Only clients' reads fill and use it: whatever
+/// Owned records that have passed their checksum. It serves only clients' reads: whatever
 /// acknowledges, hands over or scrubs a record looks at the disk.
 pub type Cache = unsync::Cache<Key, Packed, Size>;
 

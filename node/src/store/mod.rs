@@ -324,6 +324,9 @@ impl Store {
         self.disk.set(Space::Records, slot.bytes.clone(), value);
         self.set_digest(slot, old, new.map(|(_, packed)| packed.digest));
         self.restored += u64::from(old == Some(DAMAGED) && new.is_some());
+        if let (Shelf::Owned, Some((_, packed))) = (slot.shelf, new) {
+            self.cache.insert(slot.key.clone(), packed.clone());
+        }
     }
 
     /// Every change of a copy passes here, so the cache cannot go stale.
