@@ -5,7 +5,7 @@ use std::time::Duration;
 use rustix::process::{Resource, getrlimit};
 
 const MAX_CONNECTIONS: u64 = 10_000;
-/// The TCP stream, and both ends of the private one.
+/// The TCP stream, and during the handshake both ends of a private one.
 const DESCRIPTORS_EACH: u64 = 3;
 
 #[derive(Debug, Clone, Copy)]

@@ -22,12 +22,11 @@ const STAGGER: Duration = Duration::from_millis(200);
 
 pub(super) async fn run(address: Address, place: Place, mut queue: Queue) {
     let mut pause = FIRST_PAUSE;
-    while let Ok(Some(first)) = timeout(place.links.bounds.idle, queue.pop()).await {
+    while timeout(place.links.bounds.idle, queue.wait()).await == Ok(true) {
         let started = Instant::now();
-        // Counted while it waits, so that a closing endpoint waits for it too.
-        place.record(|usage| (usage.heard, usage.unwritten) = (started, 1));
+        place.record(|usage| usage.heard = started);
         let ended = match connect(&address).await {
-            Ok(peer) => connection::run(peer, &place, &mut queue, Some(first)).await,
+            Ok(peer) => connection::run(peer, &place, &mut queue).await,
             Err(cause) => Ended { shook_hands: false, cause },
         };
         tracing::debug!(%address, cause = %ended.cause, "no connection");

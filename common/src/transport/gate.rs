@@ -1,108 +1,86 @@
-//! The gate: copies a peer's bytes to its private socket, and stops what would harm us.
+//! The gate: carries messages between a peer and the endpoint, within bounds of memory and time.
 
 use std::convert::Infallible;
 use std::io;
+use std::time::Duration;
 
-use bytes::{Buf, BytesMut};
-use tokio::io::{AsyncRead, AsyncReadExt, AsyncWriteExt};
-use tokio::net::{TcpStream, UnixStream, tcp, unix};
-use tokio::sync::mpsc;
-use tokio::time::{Instant, timeout};
+use bytes::Buf;
+use tokio::io::AsyncWriteExt;
+use tokio::net::tcp::{ReadHalf, WriteHalf};
+use tokio::sync::{mpsc, watch};
+use tokio::time::{Instant, sleep_until, timeout};
 
-use super::links::Place;
-use super::outgoing::Outgoing;
-use super::zmtp::{Scanner, Step};
+use super::Event;
+use super::links::{Place, Queue};
+use super::reader::Reader;
+use super::zmtp::{self, Piece};
+use crate::machine::Link;
 
 /// Runs until either side closes, or the peer breaks a rule.
 pub(super) async fn run(
-    mut peer: TcpStream,
-    mut private: UnixStream,
-    outgoing: Outgoing<'_>,
+    from_peer: Reader<ReadHalf<'_>>,
+    to_peer: WriteHalf<'_>,
     place: &Place,
-    frame_bytes: usize,
-) -> io::Result<()> {
-    let (from_peer, to_peer) = peer.split();
-    let (from_socket, to_socket) = private.split();
+    queue: &mut Queue,
+    idle: Duration,
+) -> io::Error {
     let (pongs, due_pongs) = mpsc::channel(1);
+    let (envelope, last_envelope) = watch::channel(Vec::new());
     tokio::select! {
         biased;
-        Err(error) = inward(from_peer, to_socket, pongs, place, frame_bytes) => Err(error),
-        ended = outward(from_socket, to_peer, due_pongs, outgoing, place) => ended,
+        Err(cause) = inward(from_peer, place, pongs, envelope) => cause,
+        Err(cause) = outward(to_peer, place, queue, due_pongs, last_envelope) => cause,
+        () = silence(place, idle) => io::Error::new(io::ErrorKind::TimedOut, "it fell silent"),
     }
 }
 
 async fn inward(
-    mut peer: tcp::ReadHalf<'_>,
-    mut socket: unix::WriteHalf<'_>,
-    pongs: mpsc::Sender<Vec<u8>>,
+    mut peer: Reader<ReadHalf<'_>>,
     place: &Place,
-    frame_bytes: usize,
+    pongs: mpsc::Sender<Vec<u8>>,
+    last_envelope: watch::Sender<Vec<u8>>,
 ) -> io::Result<Infallible> {
-    let mut scanner = Scanner::new(frame_bytes);
-    let mut buffer = Buffer::new();
-    while buffer.fill(&mut peer).await? {
-        loop {
-            match scanner.step(&buffer.bytes)? {
-                Step::Pass(count) => {
-                    place.record(|usage| usage.largest_in = scanner.largest());
-                    socket.write_all(&buffer.bytes[..count]).await?;
-                    buffer.bytes.advance(count);
+    loop {
+        let piece = peer.next(|bytes| place.record(|usage| usage.unread = bytes)).await?;
+        place.record(|usage| usage.heard = Instant::now());
+        match piece {
+            Piece::Message { envelope, payload } => {
+                // It goes before each reply: that is all that a REQ socket asks for.
+                if matches!(place.link, Link::Inbound(_)) && *last_envelope.borrow() != envelope {
+                    last_envelope.send_replace(envelope);
                 }
-                Step::Command(count, pong) => {
-                    buffer.bytes.advance(count);
-                    if let Some(pong) = pong {
-                        place.record(|usage| usage.heard = Instant::now());
-                        // If one is waiting already, that one shows that we are alive.
-                        let _ = pongs.try_send(pong);
-                    }
-                }
-                Step::Wait => break,
+                place.links.inbox.put(Event::Frame(place.link.clone(), payload)).await;
             }
+            // If one is waiting already, that one shows that we are alive.
+            Piece::Ping(pong) => _ = pongs.try_send(pong),
+            Piece::Opening(_) => unreachable!("the handshake took the opening"),
         }
     }
-    // The socket delivers what it has been given and then hangs up, which ends `outward`.
-    socket.shutdown().await?;
-    std::future::pending().await
 }
 
-/// Passes on the socket's handshake, and then writes messages and pongs.
 async fn outward(
-    mut socket: unix::ReadHalf<'_>,
-    mut peer: tcp::WriteHalf<'_>,
-    mut pongs: mpsc::Receiver<Vec<u8>>,
-    mut outgoing: Outgoing<'_>,
+    mut peer: WriteHalf<'_>,
     place: &Place,
-) -> io::Result<()> {
-    let (mut scanner, mut buffer) = (Scanner::new(usize::MAX), Buffer::new());
-    while !scanner.is_between_messages() {
-        if !buffer.fill(&mut socket).await? {
-            return Ok(());
-        }
-        if let Step::Pass(count) = scanner.step(&buffer.bytes)? {
-            write(&mut peer, buffer.bytes.split_to(count), place).await?;
-        }
-    }
+    queue: &mut Queue,
+    mut pongs: mpsc::Receiver<Vec<u8>>,
+    envelope: watch::Receiver<Vec<u8>>,
+) -> io::Result<Infallible> {
     loop {
         tokio::select! {
             biased;
             Some(pong) = pongs.recv() => write(&mut peer, &pong[..], place).await?,
-            message = outgoing.next() => {
-                let Some(message) = message else { return Ok(()) };
+            payload = queue.pop() => {
+                let payload = payload.ok_or(io::ErrorKind::ConnectionAborted)?;
+                let message = zmtp::message(envelope.borrow().clone(), payload);
                 place.record(|usage| usage.unwritten = message.remaining());
                 write(&mut peer, message, place).await?;
                 place.record(|usage| usage.unwritten = 0);
             }
-            // The socket has nothing more to say, so this is its end.
-            ended = buffer.fill(&mut socket) => return ended.map(drop),
         }
     }
 }
 
-async fn write(
-    peer: &mut tcp::WriteHalf<'_>,
-    mut bytes: impl Buf,
-    place: &Place,
-) -> io::Result<()> {
+async fn write(peer: &mut WriteHalf<'_>, mut bytes: impl Buf, place: &Place) -> io::Result<()> {
     let stalled = |_| io::Error::new(io::ErrorKind::TimedOut, "it stopped reading");
     while bytes.has_remaining() {
         let written = timeout(place.links.bounds.stall, peer.write_buf(&mut bytes)).await;
@@ -113,27 +91,8 @@ async fn write(
     Ok(())
 }
 
-/// Small for the many quiet connections, and large enough for few reads on a busy one.
-struct Buffer {
-    bytes: BytesMut,
-    chunk: usize,
-}
-
-impl Buffer {
-    const FIRST_CHUNK: usize = 512;
-    const LAST_CHUNK: usize = 64 * 1024;
-
-    fn new() -> Self {
-        Self { bytes: BytesMut::new(), chunk: Self::FIRST_CHUNK }
-    }
-
-    /// Reads once, and says whether the stream is still open. Cancel safe.
-    async fn fill(&mut self, from: &mut (impl AsyncRead + Unpin)) -> io::Result<bool> {
-        self.bytes.reserve(self.chunk);
-        let count = from.read_buf(&mut self.bytes).await?;
-        if count >= self.chunk {
-            self.chunk = (self.chunk * 4).min(Self::LAST_CHUNK);
-        }
-        Ok(count > 0)
+async fn silence(place: &Place, idle: Duration) {
+    while place.usage().heard.elapsed() < idle {
+        sleep_until(place.usage().heard + idle).await;
     }
 }

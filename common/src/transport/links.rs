@@ -36,15 +36,15 @@ pub(super) struct Usage {
     pub queued: usize,
     /// Bytes in the message that the gate is writing.
     pub unwritten: usize,
-    /// The socket's read buffer grows to the largest message, and stays so.
-    pub largest_in: usize,
+    /// Bytes of the message that the gate is reading.
+    pub unread: usize,
     /// When the connection was made, or the peer last finished a message or a heartbeat.
     pub heard: Instant,
 }
 
 impl Usage {
     pub fn new() -> Self {
-        Self { queued: 0, unwritten: 0, largest_in: 0, heard: Instant::now() }
+        Self { queued: 0, unwritten: 0, unread: 0, heard: Instant::now() }
     }
 
     fn backlog(&self) -> usize {
@@ -52,7 +52,7 @@ impl Usage {
     }
 
     fn bytes(&self) -> usize {
-        self.backlog() + self.largest_in
+        self.backlog() + self.unread
     }
 }
 
@@ -65,6 +65,8 @@ pub(super) struct Place {
 
 /// The frames that wait for one link.
 pub(super) struct Queue {
+    /// Taken off `frames` by [`Queue::wait`], and still counted as queued.
+    first: Option<Bytes>,
     frames: mpsc::UnboundedReceiver<Bytes>,
     usage: Arc<Mutex<Usage>>,
 }
@@ -97,7 +99,7 @@ impl Links {
         let (sender, frames) = mpsc::unbounded_channel();
         let usage = Arc::new(Mutex::new(Usage::new()));
         let place = Place { link: link.clone(), links: self.clone(), usage: usage.clone() };
-        let task = tokio::spawn(serve(place, Queue { frames, usage: usage.clone() }));
+        let task = tokio::spawn(serve(place, Queue { first: None, frames, usage: usage.clone() }));
         let mut table = lock(&self.table);
         // On another thread the task may have come and gone already.
         if !sender.is_closed() {
@@ -183,9 +185,18 @@ impl Drop for Place {
 }
 
 impl Queue {
-    /// The next frame, or `None` once the link is closed.
+    /// Waits until there is a frame. False once the link is closed. Cancel safe.
+    pub async fn wait(&mut self) -> bool {
+        if self.first.is_none() {
+            self.first = self.frames.recv().await;
+        }
+        self.first.is_some()
+    }
+
+    /// The next frame, or `None` once the link is closed. Cancel safe.
     pub async fn pop(&mut self) -> Option<Bytes> {
-        let frame = self.frames.recv().await?;
+        self.wait().await;
+        let frame = self.first.take()?;
         lock(&self.usage).queued -= frame.len() + FRAME_OVERHEAD;
         Some(frame)
     }
@@ -193,6 +204,7 @@ impl Queue {
     /// Drops every frame, and forgets the connection that they were for.
     pub fn clear(&mut self) {
         let mut usage = lock(&self.usage);
+        self.first = None;
         while self.frames.try_recv().is_ok() {}
         *usage = Usage::new();
     }

@@ -86,7 +86,7 @@ pub(super) async fn accept(listener: TcpListener, links: Arc<Links>) {
 async fn serve(peer: TcpStream, place: Place, mut queue: Queue) {
     // A caller gets a socket, and the memory for one, only once it has said something.
     if let Ok(Ok(1)) = timeout(place.links.bounds.handshake, peer.peek(&mut [0])).await {
-        let ended = Box::pin(connection::run(peer, &place, &mut queue, None)).await;
+        let ended = Box::pin(connection::run(peer, &place, &mut queue)).await;
         tracing::debug!(caller = ?place.link, cause = %ended.cause, "connection ended");
     }
 }

@@ -3,14 +3,16 @@
 //! This is the one module that names the `zeromq` crate. That crate trusts its peers: a frame
 //! header can make it abort, it queues without a bound for a peer that does not read, it keeps
 //! silent connections, drops those that send heartbeats, and never reconnects. So it never
-//! touches the network. Each TCP connection, in either direction, ends at a gate, with a socket
-//! of its own behind it that is dropped with the connection:
+//! touches the network. Each TCP connection, in either direction, ends at a gate:
 //!
 //! ```text
-//! peer <-TCP-> gate <-private ipc-> ROUTER or DEALER -> Endpoint
+//! peer <-TCP-> gate <-> Endpoint
+//!               ^-private ipc-> ROUTER or DEALER, for the handshake
 //! ```
 //!
-//! The socket shakes hands and reads. What we send needs no checking, so the gate writes it.
+//! To stop what would harm the socket, the gate must read every header, and then it has the
+//! message in hand. So the socket only judges the peer's opening, and is dropped after it. See the
+//! measurement in `docs/performance.md`.
 //!
 //! Everything runs on the caller's tokio runtime. Delivery is not promised: senders use request
 //! ids and deadlines.
@@ -19,11 +21,11 @@ mod bounds;
 mod connection;
 mod dialer;
 mod gate;
+mod handshake;
 mod inbox;
 mod links;
 mod listener;
-mod outgoing;
-mod socket;
+mod reader;
 #[cfg(test)]
 mod tests;
 mod zmtp;

@@ -1,9 +1,11 @@
-//! Follows the frame headers in a ZMTP 3 byte stream, to stop what must not pass.
+//! Cuts a ZMTP 3 byte stream into messages, and stops at a header that breaks a limit.
 //!
 //! After a greeting of 64 bytes, a frame is a byte of flags, a length of 1 or 8 bytes, and a body.
 //! The first frame is the READY command. See <https://rfc.zeromq.org/spec/37/>.
 
 use std::io;
+
+use bytes::{Buf, Bytes, BytesMut};
 
 const SIGNATURE: u8 = 0xff;
 const GREETING: usize = 64;
@@ -17,29 +19,33 @@ const PARTS: usize = 3;
 const ENVELOPE_BYTES: usize = 255;
 const PING_CONTEXT_BYTES: usize = 16;
 
-/// What to do with the bytes at the front of the buffer.
+/// What a stream is cut into.
 #[derive(Debug, PartialEq, Eq)]
-pub(super) enum Step {
-    /// Pass on this many.
-    Pass(usize),
-    /// Drop this many: they are a command. If it was a PING, send this PONG.
-    Command(usize, Option<Vec<u8>>),
-    /// Read more first.
-    Wait,
+pub(super) enum Piece {
+    /// The first two pieces, and no others: the greeting and the READY command, as they came.
+    Opening(Bytes),
+    /// A heartbeat, with the PONG that is due.
+    Ping(Vec<u8>),
+    /// `envelope` is the parts before the payload, still encoded.
+    Message { envelope: Vec<u8>, payload: Bytes },
 }
 
-pub(super) struct Scanner {
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Stage {
+    Greeting,
+    Ready,
+    Messages,
+}
+
+pub(super) struct Cutter {
     frame_bytes: usize,
-    started: bool,
-    ready: bool,
-    /// Of the greeting or the frame that is passing.
-    length: usize,
-    remaining: usize,
+    stage: Stage,
+    envelope: Vec<u8>,
     parts: usize,
-    largest: usize,
 }
 
 struct Header {
+    /// Without [`LONG`].
     flags: u8,
     size: usize,
     body: usize,
@@ -52,7 +58,7 @@ impl Header {
             return Some(Self { flags, size: 2, body: usize::from(*rest.first()?) });
         }
         let body = usize::try_from(u64::from_be_bytes(*rest.first_chunk()?));
-        Some(Self { flags, size: 9, body: body.unwrap_or(usize::MAX) })
+        Some(Self { flags: flags & !LONG, size: 9, body: body.unwrap_or(usize::MAX) })
     }
 }
 
@@ -60,64 +66,71 @@ fn violation(what: &'static str) -> io::Error {
     io::Error::new(io::ErrorKind::InvalidData, what)
 }
 
-/// Appends the header of a part, which `more` may follow.
-pub(super) fn put_header(out: &mut Vec<u8>, length: usize, more: bool) {
-    let flags = if more { MORE } else { 0 };
-    match u8::try_from(length) {
-        Ok(short) => out.extend([flags, short]),
-        Err(_) => out.extend([flags | LONG].into_iter().chain((length as u64).to_be_bytes())),
+/// A message, ready for the wire.
+pub(super) fn message(mut envelope: Vec<u8>, payload: Bytes) -> impl Buf {
+    match u8::try_from(payload.len()) {
+        Ok(short) => envelope.extend([0, short]),
+        Err(_) => envelope.extend([LONG].into_iter().chain((payload.len() as u64).to_be_bytes())),
     }
+    Bytes::from(envelope).chain(payload)
 }
 
-impl Scanner {
+impl Cutter {
     pub fn new(frame_bytes: usize) -> Self {
-        let (length, remaining) = (GREETING, GREETING);
-        Self { frame_bytes, started: false, ready: false, length, remaining, parts: 0, largest: 0 }
+        Self { frame_bytes, stage: Stage::Greeting, envelope: Vec::new(), parts: 0 }
     }
 
-    /// Whether a command may be put into the stream here.
-    pub fn is_between_messages(&self) -> bool {
-        self.ready && self.remaining == 0 && self.parts == 0
-    }
-
-    /// The most bytes that have passed of any one frame.
-    pub fn largest(&self) -> usize {
-        self.largest
-    }
-
-    /// Judges `bytes`, which follow those of the last step.
-    pub fn step(&mut self, bytes: &[u8]) -> io::Result<Step> {
-        if !self.started && bytes.first().is_some_and(|&first| first != SIGNATURE) {
-            return Err(violation("it does not speak ZeroMQ"));
+    /// Takes the next piece off the front of `buffer`, if all of it has come.
+    pub fn cut(&mut self, buffer: &mut BytesMut) -> io::Result<Option<Piece>> {
+        if self.stage == Stage::Greeting {
+            return self.greeting(buffer);
         }
-        self.started |= !bytes.is_empty();
-        let mut passed = 0;
-        loop {
-            let body = self.remaining.min(bytes.len() - passed);
-            self.remaining -= body;
-            self.largest = self.largest.max(self.length - self.remaining);
-            passed += body;
-            let Some(header) = Header::parse(&bytes[passed..]) else { break };
+        while let Some(header) = Header::parse(buffer) {
             self.check(&header)?;
-            if self.ready && header.flags & COMMAND != 0 {
-                let end = header.size + header.body;
-                match bytes.get(header.size..end) {
-                    Some(command) if passed == 0 => return Ok(Step::Command(end, pong(command))),
-                    _ => break,
+            if buffer.len() - header.size < header.body {
+                break;
+            }
+            let mut frame = buffer.split_to(header.size + header.body).freeze();
+            match header.flags {
+                COMMAND if self.stage == Stage::Ready => {
+                    self.stage = Stage::Messages;
+                    return Ok(Some(Piece::Opening(frame)));
+                }
+                COMMAND => match pong(&frame[header.size..]) {
+                    Some(pong) => return Ok(Some(Piece::Ping(pong))),
+                    None => continue,
+                },
+                MORE => {
+                    self.parts += 1;
+                    self.envelope.extend_from_slice(&frame);
+                }
+                _ => {
+                    self.parts = 0;
+                    frame.advance(header.size);
+                    let envelope = std::mem::take(&mut self.envelope);
+                    return Ok(Some(Piece::Message { envelope, payload: frame }));
                 }
             }
-            self.ready = true;
-            self.parts = if header.flags & MORE == 0 { 0 } else { self.parts + 1 };
-            (self.length, self.remaining) = (header.body, header.body);
-            passed += header.size;
         }
-        Ok(if passed == 0 { Step::Wait } else { Step::Pass(passed) })
+        Ok(None)
+    }
+
+    fn greeting(&mut self, buffer: &mut BytesMut) -> io::Result<Option<Piece>> {
+        if buffer.first().is_some_and(|&first| first != SIGNATURE) {
+            return Err(violation("it does not speak ZeroMQ"));
+        }
+        Ok((buffer.len() >= GREETING).then(|| {
+            self.stage = Stage::Ready;
+            Piece::Opening(buffer.split_to(GREETING).freeze())
+        }))
     }
 
     fn check(&self, header: &Header) -> io::Result<()> {
-        let limit = match header.flags & !LONG {
+        let limit = match header.flags {
             COMMAND => COMMAND_BYTES,
-            _ if !self.ready => return Err(violation("it sent a message before its handshake")),
+            _ if self.stage == Stage::Ready => {
+                return Err(violation("it sent a message before its handshake"));
+            }
             MORE if self.parts + 1 < PARTS => ENVELOPE_BYTES,
             MORE => return Err(violation("it sent a message of too many parts")),
             0 => self.frame_bytes,
@@ -140,50 +153,49 @@ fn pong(command: &[u8]) -> Option<Vec<u8>> {
 mod tests {
     use super::*;
 
-    /// What passes of `stream` when it arrives in pieces of `size`, and how many PONGs are due.
-    fn filter(stream: &[u8], size: usize) -> io::Result<(Vec<u8>, usize)> {
-        let (mut scanner, mut buffer) = (Scanner::new(300), Vec::new());
-        let (mut passed, mut pongs) = (Vec::new(), 0);
-        for piece in stream.chunks(size) {
-            buffer.extend(piece);
-            loop {
-                match scanner.step(&buffer)? {
-                    Step::Pass(count) => passed.extend(buffer.drain(..count)),
-                    Step::Command(count, pong) => {
-                        buffer.drain(..count);
-                        pongs += usize::from(pong.is_some());
-                    }
-                    Step::Wait => break,
-                }
+    const READY: &[u8] = b"\x04\x06\x05READY";
+
+    /// The pieces of `stream` when it arrives `size` bytes at a time.
+    fn cut(stream: &[u8], size: usize) -> io::Result<Vec<Piece>> {
+        let (mut cutter, mut buffer, mut pieces) = (Cutter::new(300), BytesMut::new(), Vec::new());
+        for arrived in stream.chunks(size) {
+            buffer.extend_from_slice(arrived);
+            while let Some(piece) = cutter.cut(&mut buffer)? {
+                pieces.push(piece);
             }
         }
-        Ok((passed, pongs))
+        Ok(pieces)
     }
 
-    fn sample() -> [Vec<u8>; 3] {
-        let opening = [&[SIGNATURE; GREETING][..], b"\x04\x06\x05READY\x01\0"].concat();
-        let payload = [&b"\x02\0\0\0\0\0\0\x01\x2c"[..], &[COMMAND; 300], b"\0\0"].concat();
-        [opening, b"\x04\x07\x04PING\0\0".to_vec(), payload]
+    fn sample() -> Vec<u8> {
+        let (delimiter, ping) = (b"\x01\0", b"\x04\x07\x04PING\0\0");
+        let (long, empty) = (b"\x02\0\0\0\0\0\0\x01\x2c", b"\0\0");
+        [&[SIGNATURE; GREETING], READY, delimiter, ping, long, &[COMMAND; 300], empty].concat()
     }
 
     #[test]
-    fn however_a_stream_is_cut_up_all_but_its_ping_passes() {
-        let [opening, ping, payload] = sample();
-        let stream = [&opening[..], &ping, &payload].concat();
-        for size in 1..=stream.len() {
-            assert_eq!(filter(&stream, size).unwrap(), ([&opening[..], &payload].concat(), 1));
+    fn however_a_stream_arrives_it_has_the_same_pieces() {
+        let expected = [
+            Piece::Opening(vec![SIGNATURE; GREETING].into()),
+            Piece::Opening(READY.into()),
+            Piece::Ping(b"\x04\x05\x04PONG".into()),
+            Piece::Message { envelope: vec![MORE, 0], payload: vec![COMMAND; 300].into() },
+            Piece::Message { envelope: Vec::new(), payload: Bytes::new() },
+        ];
+        for size in 1..=sample().len() {
+            assert_eq!(cut(&sample(), size).unwrap(), expected);
         }
     }
 
     #[test]
-    fn the_verdict_on_a_damaged_stream_does_not_depend_on_how_it_is_cut_up() {
+    fn the_verdict_on_a_damaged_stream_does_not_depend_on_how_it_arrives() {
         let mut rng = fastrand::Rng::with_seed(1);
         for _ in 0..2000 {
-            let mut stream = sample().concat();
+            let mut stream = sample();
             for _ in 0..2 {
                 stream[rng.usize(GREETING..GREETING + 30)] = rng.u8(..) >> rng.u8(..8);
             }
-            assert_eq!(filter(&stream, rng.usize(1..20)).ok(), filter(&stream, stream.len()).ok());
+            assert_eq!(cut(&stream, rng.usize(1..20)).ok(), cut(&stream, stream.len()).ok());
         }
     }
 }

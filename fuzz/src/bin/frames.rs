@@ -1,4 +1,4 @@
-//! A ZMTP stream, through the gate's scanner and into the `zeromq` decoder behind it.
+//! A ZMTP stream, through the gate's cutter and, beside it, the `zeromq` decoder.
 
 #![no_main]
 
@@ -6,74 +6,57 @@
 mod zmtp;
 
 use asynchronous_codec::Decoder;
-use bytes::BytesMut;
+use bytes::{Buf, Bytes, BytesMut};
 use zeromq::__bench::{Message, ZmqCodec};
-use zmtp::{Scanner, Step};
+use zmtp::{Cutter, Piece};
 
 const FRAME_BYTES: usize = 2000;
+const LONG_HEADER: usize = 9;
 
-#[derive(Debug, Default, PartialEq)]
-struct Filtered {
-    passed: Vec<u8>,
-    pongs: Vec<Vec<u8>>,
-    between_messages: bool,
-}
-
-/// `None` if the gate hangs up. `passed` is shown each piece as it passes.
-fn filter(stream: &[u8], piece: usize, mut passed: impl FnMut(&[u8])) -> Option<Filtered> {
-    let (mut scanner, mut buffer) = (Scanner::new(FRAME_BYTES), BytesMut::new());
-    let mut filtered = Filtered::default();
-    for piece in stream.chunks(piece) {
-        buffer.extend_from_slice(piece);
+/// The pieces of `stream` when it arrives `size` bytes at a time, and whether the gate hangs up.
+fn cut(stream: &[u8], size: usize) -> (Vec<Piece>, bool) {
+    let (mut cutter, mut buffer) = (Cutter::new(FRAME_BYTES), BytesMut::new());
+    let mut pieces = Vec::new();
+    for arrived in stream.chunks(size) {
+        buffer.extend_from_slice(arrived);
         loop {
-            match scanner.step(&buffer).ok()? {
-                Step::Pass(count) => {
-                    passed(&buffer[..count]);
-                    filtered.passed.extend(buffer.split_to(count));
-                }
-                Step::Command(count, pong) => {
-                    drop(buffer.split_to(count));
-                    filtered.pongs.extend(pong);
-                }
-                Step::Wait => break,
+            match cutter.cut(&mut buffer) {
+                Ok(Some(piece)) => pieces.push(piece),
+                Ok(None) => break,
+                Err(_) => return (pieces, true),
             }
         }
-        let mut header = Vec::new();
-        zmtp::put_header(&mut header, 1024, false);
-        assert!(buffer.len() < header.len() + 1024, "the gate holds more than a command");
-        assert!(scanner.largest() <= FRAME_BYTES);
+        assert!(buffer.len() < LONG_HEADER + FRAME_BYTES, "the gate holds more than a frame");
     }
-    Some(Filtered { between_messages: scanner.is_between_messages(), ..filtered })
+    (pieces, false)
 }
 
-/// Takes bytes as the socket does, which hangs up at its first error.
-fn socket() -> impl FnMut(&[u8]) {
-    let (mut codec, mut buffer, mut open) = (ZmqCodec::new(), BytesMut::new(), true);
-    move |bytes| {
-        buffer.extend_from_slice(bytes);
-        while open {
-            match codec.decode(&mut buffer) {
-                Ok(Some(Message::Message(message))) => {
-                    assert!(message.len() <= 3);
-                    assert!(message.iter().all(|part| part.len() <= FRAME_BYTES));
-                }
-                Ok(Some(_)) => {}
-                Ok(None) => break,
-                Err(_) => open = false,
-            }
-        }
-        assert!(!open || buffer.capacity() < 1 << 20, "a header made the socket reserve memory");
-    }
+/// What the socket makes of `bytes`, or `None` if it hangs up.
+fn decode(codec: &mut ZmqCodec, bytes: &Bytes) -> Option<Message> {
+    let mut buffer = BytesMut::from(&bytes[..]);
+    let decoded = codec.decode(&mut buffer).ok()?;
+    assert!(buffer.capacity() < 1 << 20, "a header made the socket reserve memory");
+    Some(decoded.expect("a piece is whole"))
 }
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
-    let Some((&piece, stream)) = input.split_first() else { return };
-    let whole = filter(stream, usize::MAX, socket());
-    assert_eq!(filter(stream, usize::from(piece) + 1, socket()), whole);
-    let Some(Filtered { passed, pongs, between_messages }) = whole else { return };
-    for pong in pongs {
-        assert_eq!(usize::from(pong[1]) + 2, pong.len());
+    let Some((&size, stream)) = input.split_first() else { return };
+    let whole = cut(stream, usize::MAX);
+    assert_eq!(cut(stream, usize::from(size) + 1), whole);
+    let mut socket = ZmqCodec::new();
+    for (number, piece) in whole.0.into_iter().enumerate() {
+        assert_eq!(matches!(piece, Piece::Opening(_)), number < 2);
+        match piece {
+            Piece::Opening(bytes) if decode(&mut socket, &bytes).is_none() => return,
+            Piece::Opening(_) => {}
+            Piece::Ping(pong) => assert_eq!(usize::from(pong[1]) + 2, pong.len()),
+            Piece::Message { envelope, payload } => {
+                assert!(payload.len() <= FRAME_BYTES);
+                let mut reply = zmtp::message(envelope, payload.clone());
+                let reply = decode(&mut socket, &reply.copy_to_bytes(reply.remaining()));
+                let Some(Message::Message(parts)) = reply else { panic!("a reply is no message") };
+                assert!(parts.len() <= 3 && parts.iter().last() == Some(&payload));
+            }
+        }
     }
-    let again = filter(&passed, usize::MAX, |_| {});
-    assert_eq!(again, Some(Filtered { passed, pongs: Vec::new(), between_messages }));
 });
