@@ -2,9 +2,10 @@
 
 use std::collections::BTreeMap;
 use std::io;
-use std::ops::Range;
+use std::ops::{Bound, Range};
 
 use bytes::Bytes;
+use serde::{Deserialize, Serialize};
 
 /// One of three ordered maps from bytes to bytes.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -23,9 +24,10 @@ impl Space {
 }
 
 /// Changes that reach the disk together or not at all.
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Batch {
     spaces: [BTreeMap<Bytes, Option<Bytes>>; 3],
+    #[serde(skip)]
     bytes: usize,
 }
 
@@ -34,6 +36,15 @@ impl Batch {
     pub fn set(&mut self, space: Space, key: Bytes, value: Option<Bytes>) {
         self.bytes += key.len() + value.as_ref().map_or(0, Bytes::len);
         self.spaces[space as usize].insert(key, value);
+    }
+
+    /// Adds the changes of a `later` batch.
+    pub(crate) fn extend(&mut self, later: &Self) {
+        for space in Space::ALL {
+            for (key, change) in later.changes(space) {
+                self.set(space, key.clone(), change.clone());
+            }
+        }
     }
 
     /// The changes to one space. `None` removes the key.
@@ -67,4 +78,33 @@ pub trait Storage: Send + Sync {
 
     /// Applies `batch` atomically, and returns once it has been through fsync.
     fn commit(&self, batch: &Batch) -> io::Result<()>;
+}
+
+/// What a scan will give once the `pending` batches, oldest first, are among what is `stored`.
+pub(crate) fn scan_through<'a>(
+    pending: impl IntoIterator<Item = &'a Batch>,
+    space: Space,
+    range: Range<&'a [u8]>,
+    limit: usize,
+    stored: impl FnOnce(Range<&'a [u8]>, usize) -> io::Result<Vec<(Bytes, Bytes)>>,
+) -> io::Result<Vec<(Bytes, Bytes)>> {
+    let bounds = (Bound::Included(range.start), Bound::Excluded(range.end));
+    let changes: BTreeMap<&Bytes, &Option<Bytes>> = pending
+        .into_iter()
+        .flat_map(|batch| batch.changes(space).range::<[u8], _>(bounds))
+        .collect();
+    // Each pending removal may hide one stored entry.
+    let removals = changes.values().filter(|change| change.is_none()).count();
+    let stored = stored(range, limit + removals)?;
+    if changes.is_empty() {
+        return Ok(stored);
+    }
+    let mut entries: BTreeMap<Bytes, Bytes> = stored.into_iter().collect();
+    for (key, change) in changes {
+        match change {
+            Some(value) => entries.insert(key.clone(), value.clone()),
+            None => entries.remove(key),
+        };
+    }
+    Ok(entries.into_iter().take(limit).collect())
 }

@@ -153,8 +153,8 @@ def kills(cluster: Cluster, options: argparse.Namespace) -> str:
 
 
 def durable_at(calls: list[Call], key: str) -> float:
-    """The end of the first fsync of the journal that began after the value was written to it."""
-    written = next(c for c in calls if c.file.endswith(".jnl") and f"<{key}>" in c.rest)
+    """The end of the first fsync of the log that began after the value was written to it."""
+    written = next(c for c in calls if c.file.endswith(("/wal", ".jnl")) and f"<{key}>" in c.rest)
     syncs = (c for c in calls if "sync" in c.name and c.file == written.file)
     return next(sync.ended for sync in syncs if sync.began >= written.ended)
 
@@ -169,7 +169,7 @@ def acknowledged_at(calls: list[Call], key: str) -> float:
 def fsync_order(cluster: Cluster, _: argparse.Namespace) -> str:
     """With two nodes and W=2, every put needs the coordinator's fsync and the replica's."""
     nodes = start(cluster, "ab")
-    calls = "--trace=read,recvfrom,write,writev,sendto,sendmsg,fsync,fdatasync"
+    calls = "--trace=read,recvfrom,write,pwrite64,writev,sendto,sendmsg,fsync,fdatasync"
     options = [calls, *TIMED]
     slow = [*options, SLOW_FSYNCS]
     margins = []

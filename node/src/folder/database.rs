@@ -1,6 +1,5 @@
 //! fjall, set up for little memory, with guards where it would not recover by itself.
 
-use std::fs::{self, File};
 use std::io;
 use std::ops::Range;
 use std::path::Path;
@@ -12,7 +11,7 @@ use fjall::{
     CompressionType, Keyspace, KeyspaceCreateOptions, KvSeparationOptions, LsmError, PersistMode,
 };
 
-use super::OpenError;
+use super::wal::Generation;
 use crate::storage::{Batch, Space};
 
 const MIB: u64 = 1 << 20;
@@ -29,36 +28,39 @@ const BLOB_FROM_BYTES: u32 = 512;
 const WORKERS: usize = 3;
 /// Full write buffers at which a commit waits. See [`Database::wait_for_flushes`].
 const SEALED_BUFFERS: usize = 2;
+/// A keyspace, and its one key, for the write-ahead log's generation.
+const CHECKPOINT: &str = "checkpoint";
 
 pub struct Database {
     spaces: [Keyspace; 3],
+    checkpoint: Keyspace,
     fjall: fjall::Database,
 }
 
 impl Database {
-    /// Opens the database in the data folder at `folder`, or makes one.
-    pub fn open(folder: &Path) -> Result<Self, OpenError> {
-        let path = folder.join("store");
-        if !path.try_exists()? {
-            create(folder, &path)?;
-        }
-        forget_cached_journals(&path)?;
-        let fjall = open_fjall(&path).map_err(classify)?;
+    pub fn create(path: &Path) -> io::Result<Self> {
+        open_fjall(path).and_then(Self::with_spaces).map_err(explain)
+    }
+
+    pub fn open(path: &Path) -> io::Result<Self> {
+        let fjall = open_fjall(path).map_err(explain)?;
         // fjall would make a lost keyspace anew, and the node would take that for the truth.
         if let Some(lost) = Space::ALL.into_iter().find(|&s| !fjall.keyspace_exists(name(s))) {
-            return Err(OpenError::Damaged(format!("its {} are missing", name(lost))));
+            return Err(damage(format!("its {} are missing", name(lost))));
         }
-        Self::with_spaces(fjall).map_err(classify)
+        Self::with_spaces(fjall).map_err(explain)
     }
 
     fn with_spaces(fjall: fjall::Database) -> fjall::Result<Self> {
         let [records, digests, meta] =
             Space::ALL.map(|space| fjall.keyspace(name(space), || options(space)));
-        Ok(Self { spaces: [records?, digests?, meta?], fjall })
+        let checkpoint = fjall.keyspace(CHECKPOINT, || options(Space::Meta))?;
+        Ok(Self { spaces: [records?, digests?, meta?], checkpoint, fjall })
     }
 
-    pub fn get(&self, space: Space, key: &[u8]) -> fjall::Result<Option<Bytes>> {
-        Ok(self.spaces[space as usize].get(key)?.map(|value| Bytes::copy_from_slice(&value)))
+    pub fn get(&self, space: Space, key: &[u8]) -> io::Result<Option<Bytes>> {
+        let value = self.spaces[space as usize].get(key).map_err(explain)?;
+        Ok(value.map(|value| Bytes::copy_from_slice(&value)))
     }
 
     pub fn scan(
@@ -66,26 +68,43 @@ impl Database {
         space: Space,
         range: Range<&[u8]>,
         limit: usize,
-    ) -> fjall::Result<Vec<(Bytes, Bytes)>> {
+    ) -> io::Result<Vec<(Bytes, Bytes)>> {
         let entries = self.spaces[space as usize].range(range).take(limit).map(|entry| {
-            let (key, value) = entry.into_inner()?;
+            let (key, value) = entry.into_inner().map_err(explain)?;
             Ok((Bytes::copy_from_slice(&key), Bytes::copy_from_slice(&value)))
         });
         entries.collect()
     }
 
-    pub fn commit(&self, batch: &Batch) -> fjall::Result<()> {
-        self.wait_for_flushes()?;
+    /// That of the last checkpoint.
+    pub fn generation(&self) -> io::Result<Generation> {
+        let stored = self.checkpoint.get(CHECKPOINT).map_err(explain)?;
+        let bytes = stored.and_then(|bytes| bytes[..].try_into().ok());
+        bytes.map(u64::from_le_bytes).ok_or_else(|| damage("its checkpoint is missing".into()))
+    }
+
+    /// Puts both batches and the log's next `generation` through fsync, all or nothing.
+    pub fn checkpoint(
+        &self,
+        older: &Batch,
+        newer: &Batch,
+        generation: Generation,
+    ) -> io::Result<()> {
+        self.wait_for_flushes().map_err(explain)?;
         let mut writes = self.fjall.batch().durability(Some(PersistMode::SyncData));
         for (space, keyspace) in Space::ALL.into_iter().zip(&self.spaces) {
-            for (key, change) in batch.changes(space) {
+            // The writes of one fjall batch have no order, so each key may come only once.
+            let (older, newer) = (older.changes(space), newer.changes(space));
+            let standing = older.iter().filter(|(key, _)| !newer.contains_key(*key));
+            for (key, change) in standing.chain(newer) {
                 match change {
-                    Some(value) => writes.insert(keyspace, &key[..], &value[..]),
-                    None => writes.remove(keyspace, &key[..]),
+                    Some(value) => writes.insert(keyspace, key.clone(), value.clone()),
+                    None => writes.remove(keyspace, key.clone()),
                 }
             }
         }
-        writes.commit()
+        writes.insert(&self.checkpoint, CHECKPOINT, generation.to_le_bytes());
+        writes.commit().map_err(explain)
     }
 
     /// Bytes in tables and blob files. Journals are left out: asking would wait for an fsync.
@@ -102,32 +121,6 @@ impl Database {
         }
         Ok(())
     }
-}
-
-/// fjall cannot open what an interrupted creation leaves, so it creates under another name.
-fn create(folder: &Path, path: &Path) -> Result<(), OpenError> {
-    let draft = folder.join("store.new");
-    if draft.try_exists()? {
-        fs::remove_dir_all(&draft)?;
-    }
-    drop(open_fjall(&draft).and_then(Database::with_spaces).map_err(explain)?);
-    fs::rename(draft, path)?;
-    Ok(File::open(folder)?.sync_all()?)
-}
-
-/// After a failed fsync, Linux keeps the unwritten pages and calls them clean. Recovery must see
-/// what the disk has, or later batches would follow a hole and be lost with the next power cut.
-fn forget_cached_journals(path: &Path) -> io::Result<()> {
-    for entry in fs::read_dir(path)? {
-        let path = entry?.path();
-        if path.extension().is_some_and(|extension| extension == "jnl") {
-            let journal = File::open(path)?;
-            journal.sync_data()?;
-            #[cfg(target_os = "linux")]
-            rustix::fs::fadvise(&journal, 0, None, rustix::fs::Advice::DontNeed)?;
-        }
-    }
-    Ok(())
 }
 
 fn open_fjall(path: &Path) -> fjall::Result<fjall::Database> {
@@ -169,8 +162,7 @@ fn options(space: Space) -> KeyspaceCreateOptions {
 }
 
 /// fjall's errors print as their debug form.
-pub fn explain(error: fjall::Error) -> io::Error {
-    let damage = |cause: String| io::Error::new(io::ErrorKind::InvalidData, cause);
+fn explain(error: fjall::Error) -> io::Error {
     match error {
         fjall::Error::Io(error) | fjall::Error::Storage(LsmError::Io(error)) => error,
         fjall::Error::Poisoned => io::Error::other("a flush or compaction could not finish"),
@@ -186,18 +178,6 @@ pub fn explain(error: fjall::Error) -> io::Error {
     }
 }
 
-/// Tells a store that needs rebuilding from a disk that needs attention.
-fn classify(error: fjall::Error) -> OpenError {
-    let error = explain(error);
-    match error.kind() {
-        io::ErrorKind::InvalidData => OpenError::Damaged(error.to_string()),
-        io::ErrorKind::UnexpectedEof | io::ErrorKind::InvalidInput => {
-            OpenError::Damaged("one of its files is cut short".into())
-        }
-        // With no version file, fjall tries to create what is there already.
-        io::ErrorKind::NotFound | io::ErrorKind::AlreadyExists => {
-            OpenError::Damaged("one of its files is missing".into())
-        }
-        _ => OpenError::System(error),
-    }
+fn damage(cause: String) -> io::Error {
+    io::Error::new(io::ErrorKind::InvalidData, cause)
 }

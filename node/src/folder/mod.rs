@@ -3,11 +3,14 @@
 //! ```text
 //! lock        held while the node runs; holds its process id
 //! store/      the database
+//! store/wal   its latest commits
 //! ```
 
 mod database;
+mod logged;
 #[cfg(test)]
 mod tests;
+mod wal;
 
 use std::fs::{self, DirBuilder, File, TryLockError};
 use std::io::{self, Write};
@@ -19,7 +22,7 @@ use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 
-use self::database::Database;
+use self::logged::Logged;
 use crate::config::Exit;
 use crate::storage::{Batch, Space, Storage};
 
@@ -41,6 +44,9 @@ pub enum OpenError {
     /// What is stored cannot be read.
     #[error("{}", Exit::Unreadable(.0.clone()))]
     Damaged(String),
+    /// A later release wrote it, in this format.
+    #[error("{}", Exit::Newer(*.0))]
+    Newer(u8),
 }
 
 impl From<io::Error> for OpenError {
@@ -72,7 +78,7 @@ pub(crate) struct Usage {
 pub struct DataFolder {
     path: PathBuf,
     /// `None` from a failure until a [`reopen`](Self::reopen) works.
-    database: RwLock<Option<Database>>,
+    database: RwLock<Option<Logged>>,
     /// Ours rather than fjall's, since it must outlast a reopening.
     _lock: File,
 }
@@ -83,7 +89,7 @@ impl DataFolder {
         let path = std::path::absolute(path)?;
         create_durably(&path)?;
         let lock = lock(&path.join("lock"))?;
-        let database = RwLock::new(Some(Database::open(&path)?));
+        let database = RwLock::new(Some(Logged::open(&path)?));
         Ok(Self { path, database, _lock: lock })
     }
 
@@ -95,7 +101,7 @@ impl DataFolder {
             let cause = format!("less than {} MiB is free", ROOM_TO_REOPEN >> 20);
             return Err(io::Error::new(io::ErrorKind::StorageFull, cause).into());
         }
-        self.replace(Some(Database::open(&self.path)?));
+        self.replace(Some(Logged::open(&self.path)?));
         Ok(())
     }
 
@@ -104,14 +110,14 @@ impl DataFolder {
         Usage { used, free: free_bytes(&self.path).unwrap_or(0) }
     }
 
-    fn replace(&self, new: Option<Database>) -> Option<Database> {
+    fn replace(&self, new: Option<Logged>) -> Option<Logged> {
         let mut database = self.database.write().unwrap_or_else(PoisonError::into_inner);
         std::mem::replace(&mut database, new)
     }
 
-    fn with<T>(&self, work: impl FnOnce(&Database) -> fjall::Result<T>) -> io::Result<T> {
+    fn with<T>(&self, work: impl FnOnce(&Logged) -> io::Result<T>) -> io::Result<T> {
         match &*self.database.read().unwrap_or_else(PoisonError::into_inner) {
-            Some(database) => work(database).map_err(database::explain),
+            Some(database) => work(database),
             None => Err(io::Error::other("the store is closed")),
         }
     }

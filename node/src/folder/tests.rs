@@ -49,11 +49,120 @@ fn an_interrupted_creation_starts_over() {
 
 #[test]
 fn a_store_that_lost_a_part_is_not_taken_for_empty() {
-    for part in ["store/version", "store/keyspaces/1", "store/keyspaces/2/current"] {
+    for part in [
+        "store/version",
+        "store/keyspaces/1",
+        "store/keyspaces/2/current",
+        "store/keyspaces/4",
+        "store/wal",
+    ] {
         let dir = tempfile::tempdir().unwrap();
         put(&DataFolder::open(dir.path()).unwrap(), b"k", vec![1]);
         fs::rename(dir.path().join(part), dir.path().join("lost")).unwrap();
         let refusal = DataFolder::open(dir.path()).err().expect(part).to_string();
         assert!(refusal.contains("missing") && refusal.contains("to rebuild it"), "{refusal}");
     }
+}
+
+fn get(folder: &DataFolder, key: &[u8]) -> Option<Vec<u8>> {
+    folder.get(Space::Records, key).unwrap().map(Vec::from)
+}
+
+/// A closed folder whose log holds `a`, `b` and `c`, each a thousand of that letter.
+fn logged() -> tempfile::TempDir {
+    let dir = tempfile::tempdir().unwrap();
+    let folder = DataFolder::open(dir.path()).unwrap();
+    // The first commit after an opening is a checkpoint.
+    put(&folder, b"first", vec![1]);
+    b"abc".iter().for_each(|&letter| put(&folder, &[letter], vec![letter; 1000]));
+    dir
+}
+
+fn edit(path: &Path, change: impl FnOnce(&mut Vec<u8>)) {
+    let mut bytes = fs::read(path).unwrap();
+    change(&mut bytes);
+    fs::write(path, bytes).unwrap();
+}
+
+fn start_of(bytes: &[u8], letter: u8) -> usize {
+    bytes.windows(1000).position(|window| window == [letter; 1000]).unwrap()
+}
+
+fn refusal(path: &Path) -> String {
+    DataFolder::open(path).err().expect("it is refused").to_string()
+}
+
+#[test]
+fn a_torn_last_entry_is_dropped_and_later_commits_last() {
+    let dir = logged();
+    edit(&dir.path().join("store/wal"), |bytes| {
+        let at = start_of(bytes, b'c');
+        bytes[at..at + 512].fill(0);
+    });
+    let folder = DataFolder::open(dir.path()).unwrap();
+    b"de".iter().for_each(|&letter| put(&folder, &[letter], vec![letter; 1000]));
+    folder.reopen().unwrap();
+    let kept: Vec<u8> = (b'a'..=b'e').filter_map(|key| get(&folder, &[key])?.pop()).collect();
+    assert_eq!(kept, b"abde");
+}
+
+#[test]
+fn damage_to_any_byte_of_an_earlier_entry_is_not_taken_for_the_end() {
+    let dir = logged();
+    let path = dir.path().join("store/wal");
+    let bytes = fs::read(&path).unwrap();
+    let generation = u64::from_le_bytes(*bytes.first_chunk().unwrap());
+    for at in (0..=start_of(&bytes, b'a')).chain([start_of(&bytes, b'b')]) {
+        edit(&path, |bytes| bytes[at] ^= 0x10);
+        let refusal = wal::Wal::open(&path, generation).err().expect("it is refused").to_string();
+        assert!(refusal.contains("write-ahead log is damaged"), "byte {at}: {refusal}");
+        edit(&path, |bytes| bytes[at] ^= 0x10);
+    }
+}
+
+#[test]
+fn entries_from_before_a_checkpoint_are_never_replayed() {
+    let dir = logged();
+    let folder = DataFolder::open(dir.path()).unwrap();
+    put(&folder, b"b", b"newer".to_vec());
+    folder.reopen().unwrap();
+    assert_eq!(get(&folder, b"b").unwrap(), b"newer");
+    // This entry ends just where the old one of `b` begins.
+    put(&folder, b"first", vec![2]);
+    put(&folder, b"a", vec![b'A'; 1000]);
+    folder.reopen().unwrap();
+    assert_eq!([b"a", b"b", b"c"].map(|key| get(&folder, key).unwrap()[0]), *b"Anc");
+}
+
+#[test]
+fn the_log_never_grows_and_its_last_change_of_a_key_wins() {
+    let dir = tempfile::tempdir().unwrap();
+    let folder = DataFolder::open(dir.path()).unwrap();
+    for round in 0..25 {
+        put(&folder, b"key", vec![round; 100_000]);
+        assert_eq!(get(&folder, b"key").unwrap()[0], round);
+    }
+    folder.reopen().unwrap();
+    assert_eq!(get(&folder, b"key").unwrap()[0], 24);
+    assert_eq!(fs::metadata(dir.path().join("store/wal")).unwrap().len(), 1 << 20);
+}
+
+#[test]
+fn a_log_that_is_cut_short_or_ahead_of_its_database_is_refused() {
+    let dir = logged();
+    edit(&dir.path().join("store/0.jnl"), |bytes| bytes.truncate(bytes.len() - 1));
+    assert!(refusal(dir.path()).contains("lost a checkpoint"));
+    edit(&dir.path().join("store/wal"), |bytes| bytes.truncate(100));
+    assert!(refusal(dir.path()).contains("cut short"));
+}
+
+#[test]
+fn a_damaged_journal_is_refused() {
+    let dir = logged();
+    put(&DataFolder::open(dir.path()).unwrap(), b"second", vec![2]);
+    edit(&dir.path().join("store/0.jnl"), |bytes| {
+        let at = start_of(bytes, b'b');
+        bytes[at] ^= 1;
+    });
+    assert!(refusal(dir.path()).contains("its journal is damaged"));
 }

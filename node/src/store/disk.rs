@@ -1,13 +1,12 @@
 //! Group commit: writes gather in memory, and go to the disk one batch at a time.
 
-use std::collections::BTreeMap;
 use std::io;
-use std::ops::{Bound, Range};
+use std::ops::Range;
 use std::sync::Arc;
 
 use bytes::Bytes;
 
-use crate::storage::{Batch, Space, Storage};
+use crate::storage::{Batch, Space, Storage, scan_through};
 
 /// Numbers the batches, from 1.
 pub type BatchNumber = u64;
@@ -38,25 +37,8 @@ impl Disk {
         range: Range<&[u8]>,
         limit: usize,
     ) -> io::Result<Vec<(Bytes, Bytes)>> {
-        let bounds = (Bound::Included(range.start), Bound::Excluded(range.end));
-        let changes: BTreeMap<&Bytes, &Option<Bytes>> = self
-            .pending()
-            .flat_map(|batch| batch.changes(space).range::<[u8], _>(bounds))
-            .collect();
-        // Each pending removal may hide one stored entry.
-        let removals = changes.values().filter(|change| change.is_none()).count();
-        let stored = self.storage.scan(space, range, limit + removals)?;
-        if changes.is_empty() {
-            return Ok(stored);
-        }
-        let mut entries: BTreeMap<Bytes, Bytes> = stored.into_iter().collect();
-        for (key, change) in changes {
-            match change {
-                Some(value) => entries.insert(key.clone(), value.clone()),
-                None => entries.remove(key),
-            };
-        }
-        Ok(entries.into_iter().take(limit).collect())
+        let stored = |range, limit| self.storage.scan(space, range, limit);
+        scan_through(self.pending(), space, range, limit, stored)
     }
 
     pub fn set(&mut self, space: Space, key: Bytes, value: Option<Bytes>) {

@@ -183,9 +183,10 @@ impl Store {
 
     /// Deletes a copy that others have taken over, unless it has changed since they did.
     pub fn release(&mut self, shelf: Shelf, key: &Key, taken: Digest) -> bool {
-        let unchanged = self.digest(shelf, key) == Some(taken);
+        let slot = shelf.slot(key);
+        let unchanged = self.listed(&slot) == Some(taken);
         if unchanged {
-            self.set(&shelf.slot(key), Some(taken), None);
+            self.set(&slot, Some(taken), None);
         }
         unchanged
     }
@@ -193,11 +194,6 @@ impl Store {
     /// Deletes a copy if it is marked as damaged.
     pub fn discard_damaged(&mut self, shelf: Shelf, key: &Key) {
         self.release(shelf, key, DAMAGED);
-    }
-
-    /// The digest that a copy is listed with.
-    pub fn digest(&mut self, shelf: Shelf, key: &Key) -> Option<Digest> {
-        self.listed(&shelf.slot(key))
     }
 
     /// The first `limit` keys after `after` within the ascending `ranges`, in [`order`].
@@ -321,11 +317,14 @@ impl Store {
 
     fn set(&mut self, slot: &Slot, old: Option<Digest>, new: Option<(Mint, &Packed)>) {
         let value = new.map(|(mint, packed)| slot::encode_value(mint, packed));
+        // Cached as a part of the stored value, so that the two share their memory.
+        let cached =
+            value.as_ref().filter(|_| slot.shelf == Shelf::Owned).and_then(slot::decode_value);
         self.disk.set(Space::Records, slot.bytes.clone(), value);
         self.set_digest(slot, old, new.map(|(_, packed)| packed.digest));
         self.restored += u64::from(old == Some(DAMAGED) && new.is_some());
-        if let (Shelf::Owned, Some((_, packed))) = (slot.shelf, new) {
-            self.cache.insert(slot.key.clone(), packed.clone());
+        if let Some((_, packed)) = cached {
+            self.cache.insert(slot.key.clone(), packed);
         }
     }
 

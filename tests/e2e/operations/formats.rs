@@ -31,13 +31,21 @@ fn kv(cluster: &Cluster, args: &[&str]) -> String {
     cluster.kv(&[args, &["--node", &cluster.nodes[0].address]].concat()).ok()
 }
 
-/// A node with records in tables, in a blob file and in its journal.
+/// A node's first commit empties its log.
+fn checkpoint(cluster: &mut Cluster) {
+    cluster.nodes[0].terminate().ok();
+    cluster.nodes[0].restart();
+    cluster.settle(1);
+}
+
+/// A node with records in tables, in a blob file, in its journal and in its write-ahead log.
 fn write_sample() -> Cluster {
     let mut cluster = start(no_node());
     for (key, value) in [("twins", "1"), ("twins", "2"), ("gone", "1"), ("long", &"x".repeat(LONG))]
     {
         kv(&cluster, &["put", key, value]);
     }
+    checkpoint(&mut cluster);
     cluster.nodes[0].terminate().ok();
     let database = fjall::Database::builder(cluster.nodes[0].data.join("store")).open().unwrap();
     for name in database.list_keyspace_names() {
@@ -47,6 +55,7 @@ fn write_sample() -> Cluster {
     cluster.nodes[0].restart();
     cluster.settle(1);
     kv(&cluster, &["delete", "gone"]);
+    checkpoint(&mut cluster);
     kv(&cluster, &["put", "recent", "3"]);
     cluster
 }
