@@ -4,6 +4,9 @@ use std::fmt;
 
 use crate::Digest;
 
+/// Parts up to this size in all are copied together before they are hashed.
+const JOINED_BYTES: usize = 64 * 1024;
+
 /// A key derived from the cluster's secret text. It never prints.
 #[derive(Clone)]
 pub struct ClusterSecret([u8; 32]);
@@ -28,6 +31,10 @@ impl ClusterSecret {
 
     /// The keyed BLAKE3 hash of `parts`, joined. Comparing two takes constant time.
     pub fn tag(&self, parts: &[&[u8]]) -> blake3::Hash {
+        // BLAKE3 hashes a batch in one piece nearly twice as fast as after a short header.
+        if parts.iter().map(|part| part.len()).sum::<usize>() <= JOINED_BYTES {
+            return blake3::keyed_hash(&self.0, &parts.concat());
+        }
         let mut hasher = blake3::Hasher::new_keyed(&self.0);
         for part in parts {
             hasher.update(part);

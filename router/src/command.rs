@@ -110,6 +110,7 @@ impl RouterArgs {
         let _ = writeln!(io::stdout(), "router listening on {listen}{}", monitor.announcement());
         let follow = (access.advertise.is_empty() && listen.is_wildcard()).then_some(listen);
         let router = Router::new(config, getrandom::u64().map_err(anyhow::Error::msg)?);
-        Driver { router, endpoint, invites, follow, monitor, discovery }.run(stop).await
+        let driver = Driver { router, endpoint, invites, follow, monitor, discovery };
+        server::as_task(driver.run(stop)).await
     }
 }

@@ -114,7 +114,7 @@ impl NodeArgs {
         let driver = Driver::start(config, Surroundings { folder, endpoint, monitor, discovery })?;
         // A node serves whether or not anyone reads its output.
         let _ = writeln!(io::stdout(), "node listening on {listen}{metrics}");
-        match driver.run(stop).await {
+        match server::as_task(driver.run(stop)).await {
             Ok(()) => {}
             Err(left @ Exit::Left) => tracing::warn!("{left}"),
             Err(exit) => return Err(exit.into()),
