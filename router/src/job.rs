@@ -5,10 +5,10 @@ use std::time::Duration;
 use cesto_common::machine::{Link, Time};
 use cesto_common::request::{Code, Get, Op, Outcome, Refusal, Reply, Request};
 use cesto_common::routing::ToNode;
-use cesto_common::{Address, Partition, limits};
+use cesto_common::{Address, Key, Partition, limits};
 
 use crate::nodes::Nodes;
-use crate::outbox::Outbox;
+use crate::outbox::{Batch, Outbox};
 
 /// Just inside the 5 s in which a client gives up.
 const DEADLINE: Duration = Duration::from_millis(3500);
@@ -78,8 +78,9 @@ impl Job {
         let tried = |node: &Address| self.attempts.iter().any(|attempt| attempt.node == *node);
         // With nobody else to ask, a node that never answered may just have missed the request.
         let refused = |node: &Address| self.attempts.iter().any(|a| a.node == *node && !a.open);
-        let next =
-            nodes.choose(self.partition, tried).or_else(|| nodes.choose(self.partition, refused));
+        let batch = |node: &Address| if self.may_share() { out.batch(node) } else { Batch::Empty };
+        let next = nodes.choose(self.partition, batch, tried);
+        let next = next.or_else(|| nodes.choose(self.partition, batch, refused));
         let next = next.filter(|_| self.attempts.len() < MAX_ATTEMPTS);
         if let Some((node, cluster)) = next.zip(nodes.view().map(|view| view.table().cluster())) {
             out.ask(&node, ToNode::Request(cluster, self.attempt(now, id)));
@@ -130,6 +131,13 @@ impl Job {
         for attempt in self.attempts.drain(..).filter(|attempt| attempt.open && counted) {
             nodes.finished(&attempt.node);
         }
+    }
+
+    /// Whether it does well to go where other requests are going. Checking signatures and keeping
+    /// waiting reads cost a coordinator more than frames do, so those stay spread by key.
+    fn may_share(&self) -> bool {
+        let is_signed = matches!((&self.request.key, &self.request.op), (Key::List(_), Op::Put(_)));
+        !is_signed && self.wait().is_zero()
     }
 
     fn attempt(&self, now: Time, id: u64) -> Request {

@@ -1,8 +1,9 @@
 //! The Cesto router: takes each request to a node that owns its key.
 //!
 //! A router stores nothing, and any number can run. It learns the ring from the nodes, prefers a
-//! key's first live primary, and tries another node when one falls silent or cannot reach a
-//! quorum. Since it faces strangers, it also applies invites and a rate limit.
+//! key's first live primary or one that other requests are just going to, and tries another node
+//! when one falls silent or cannot reach a quorum. Since it faces strangers, it also applies
+//! invites and a rate limit.
 //!
 //! [`Router`] is a synchronous state machine, so the simulator runs the very code that ships.
 

@@ -9,7 +9,7 @@ use cesto_common::routing::ToNode;
 use cesto_common::view::View;
 use cesto_common::{Address, CvRDT, Partition};
 
-use crate::outbox::Outbox;
+use crate::outbox::{Batch, Outbox};
 
 const PING_EVERY: Duration = Duration::from_millis(500);
 /// A node that owes an answer and has been quiet this long is pinged. It answers pings without
@@ -155,10 +155,12 @@ impl Nodes {
         }
     }
 
-    /// The best node for `partition` that is not silent and has not been `tried`.
+    /// The best node for `partition` that is not silent and has not been `tried`. Among primaries
+    /// that are not overloaded, that is the first with the best `batch` for a request to join.
     pub fn choose(
         &self,
         partition: Partition,
+        batch: impl Fn(&Address) -> Batch,
         tried: impl Fn(&Address) -> bool,
     ) -> Option<Address> {
         let view = self.view.as_ref()?;
@@ -169,7 +171,8 @@ impl Nodes {
         let whole = view.primaries(partition).filter(|member| member.is_whole());
         let loads = whole.filter_map(|member| Some((member, ready(member)?)));
         let least = loads.clone().map(|(_, load)| load).min().unwrap_or(0);
-        let primary = loads.into_iter().find(|&(_, load)| load <= 2 * least + LOAD_MARGIN);
+        let light = loads.filter(|&(_, load)| load <= 2 * least + LOAD_MARGIN);
+        let primary = light.min_by_key(|(member, _)| batch(member.address()));
         // Any node can coordinate. One that expects no quorum can at least say why.
         let chosen = primary.map(|(member, _)| member).or_else(|| {
             let members = || view.preference_list(partition).filter(|m| m.phase < Phase::Drained);

@@ -10,6 +10,18 @@ use cesto_common::request::{Code, Refusal, Reply, Response};
 use cesto_common::routing::ToNode;
 use cesto_common::{Address, ClusterSecret};
 
+/// Requests for one node at which the rest of a burst goes to another, to be worked on meanwhile.
+const FULL_BATCH: usize = 32;
+
+/// What has gathered for a node, best to join first. Requests that have one coordinator share their
+/// frames and fsyncs at every step.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+pub enum Batch {
+    Begun,
+    Empty,
+    Full,
+}
+
 #[derive(Default)]
 pub struct Outbox {
     to_nodes: BTreeMap<Address, Vec<ToNode>>,
@@ -19,6 +31,14 @@ pub struct Outbox {
 impl Outbox {
     pub fn ask(&mut self, node: &Address, message: ToNode) {
         self.to_nodes.entry(node.clone()).or_default().push(message);
+    }
+
+    pub fn batch(&self, node: &Address) -> Batch {
+        match self.to_nodes.get(node).map_or(0, Vec::len) {
+            0 => Batch::Empty,
+            1..FULL_BATCH => Batch::Begun,
+            FULL_BATCH.. => Batch::Full,
+        }
     }
 
     pub fn answer(&mut self, client: Link, response: Response) {
