@@ -24,6 +24,8 @@ impl Space {
 }
 
 /// Changes that reach the disk together or not at all.
+///
+/// Its encoding is part of the store's format: the write-ahead log holds it.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Batch {
     spaces: [BTreeMap<Bytes, Option<Bytes>>; 3],
@@ -80,7 +82,7 @@ pub trait Storage: Send + Sync {
     fn commit(&self, batch: &Batch) -> io::Result<()>;
 }
 
-/// What a scan will give once the `pending` batches, oldest first, are among what is `stored`.
+/// What a scan will give once the `pending` batches, newest first, are among what is `stored`.
 pub(crate) fn scan_through<'a>(
     pending: impl IntoIterator<Item = &'a Batch>,
     space: Space,
@@ -89,10 +91,15 @@ pub(crate) fn scan_through<'a>(
     stored: impl FnOnce(Range<&'a [u8]>, usize) -> io::Result<Vec<(Bytes, Bytes)>>,
 ) -> io::Result<Vec<(Bytes, Bytes)>> {
     let bounds = (Bound::Included(range.start), Bound::Excluded(range.end));
-    let changes: BTreeMap<&Bytes, &Option<Bytes>> = pending
-        .into_iter()
-        .flat_map(|batch| batch.changes(space).range::<[u8], _>(bounds))
-        .collect();
+    let mut changes: BTreeMap<&Bytes, &Option<Bytes>> = BTreeMap::new();
+    for batch in pending {
+        // Once one batch has filled the page, its further keys cannot be on it.
+        let mut wanted = limit;
+        let mut in_range = batch.changes(space).range::<[u8], _>(bounds);
+        while let Some((key, change)) = in_range.next().filter(|_| wanted > 0) {
+            wanted -= usize::from(changes.entry(key).or_insert(change).is_some());
+        }
+    }
     // Each pending removal may hide one stored entry.
     let removals = changes.values().filter(|change| change.is_none()).count();
     let stored = stored(range, limit + removals)?;
@@ -107,4 +114,35 @@ pub(crate) fn scan_through<'a>(
         };
     }
     Ok(entries.into_iter().take(limit).collect())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn present(batch: &Batch, limit: usize) -> Vec<(Bytes, Bytes)> {
+        let changes = batch.changes(Space::Meta).clone().into_iter();
+        changes.filter_map(|(key, value)| Some((key, value?))).take(limit).collect()
+    }
+
+    #[test]
+    fn a_scan_through_pending_batches_gives_what_committing_them_would() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for _ in 0..2000 {
+            let [mut stored, older, newer] = [0, 1, 2].map(|age| {
+                let mut batch = Batch::default();
+                for _ in 0..rng.usize(..20) {
+                    let value = rng.bool().then(|| vec![age].into());
+                    batch.set(Space::Meta, vec![rng.u8(..20)].into(), value);
+                }
+                batch
+            });
+            let (all, limit) = (&[0][..]..&[20][..], rng.usize(..12));
+            let read = |_, limit| Ok(present(&stored, limit));
+            let scanned = scan_through([&newer, &older], Space::Meta, all, limit, read).unwrap();
+            stored.extend(&older);
+            stored.extend(&newer);
+            assert_eq!(scanned, present(&stored, limit));
+        }
+    }
 }

@@ -25,7 +25,7 @@ impl Disk {
     }
 
     pub fn get(&self, space: Space, key: &[u8]) -> io::Result<Option<Bytes>> {
-        match self.pending().rev().find_map(|batch| batch.changes(space).get(key)) {
+        match self.pending().find_map(|batch| batch.changes(space).get(key)) {
             Some(change) => Ok(change.clone()),
             None => self.storage.get(space, key),
         }
@@ -73,8 +73,8 @@ impl Disk {
         self.pending().map(Batch::bytes).sum()
     }
 
-    /// Oldest first.
-    fn pending(&self) -> impl DoubleEndedIterator<Item = &Batch> {
-        self.committing.as_deref().into_iter().chain([&self.open])
+    /// Newest first.
+    fn pending(&self) -> impl Iterator<Item = &Batch> {
+        [&self.open].into_iter().chain(self.committing.as_deref())
     }
 }
