@@ -6,6 +6,7 @@
 
 mod cache;
 mod disk;
+mod filter;
 pub mod merkle;
 pub mod meta;
 pub mod slot;
@@ -20,8 +21,9 @@ use cesto_common::members::NodeId;
 use cesto_common::request::{Code, Refusal};
 use cesto_common::{Actor, Digest, Key, Partition, PartitionSet};
 
-use self::cache::{Cache, Filter};
+use self::cache::Cache;
 pub use self::disk::{BatchNumber, Disk};
+use self::filter::Filter;
 use self::merkle::Tree;
 pub use self::slot::Shelf;
 use self::slot::{Mint, Slot};
