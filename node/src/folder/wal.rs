@@ -56,15 +56,17 @@ impl Wal {
         Ok((Self { file, generation, end: BYTES }, replay(&bytes, generation)?))
     }
 
-    /// Puts `batch` through fsync, if there is room for it.
+    /// Puts `batch` through fsync, if there is room for it. Otherwise, and after an error, the log
+    /// counts as full until it has restarted.
     pub fn append(&mut self, batch: &Batch) -> io::Result<bool> {
         let length = HEADER + 1 + codec::encoded_len(batch);
-        if length > BYTES - self.end {
+        let at = std::mem::replace(&mut self.end, BYTES);
+        if length > BYTES - at {
             return Ok(false);
         }
-        self.file.write_all_at(&encode(self.generation, batch, length), self.end as u64)?;
+        self.file.write_all_at(&encode(self.generation, batch, length), at as u64)?;
         self.file.sync_data()?;
-        self.end += length;
+        self.end = at + length;
         Ok(true)
     }
 
