@@ -36,7 +36,7 @@ pub(super) struct Usage {
     pub queued: usize,
     /// Bytes in the message that the gate is writing.
     pub unwritten: usize,
-    /// Bytes of the message that the gate is reading.
+    /// Bytes in the gate's read buffer, its room for more included.
     pub unread: usize,
     /// When the connection was made, or the peer last finished a message or a heartbeat.
     pub heard: Instant,

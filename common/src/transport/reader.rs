@@ -1,4 +1,4 @@
-//! Reads a stream piece by piece, and holds no more memory than the bytes that have come.
+//! Reads a stream piece by piece, and takes memory as bytes come, never on a header's word.
 
 use std::io;
 
@@ -25,7 +25,8 @@ impl<S: AsyncRead + Unpin> Reader<S> {
         Self { stream, cutter, buffer: BytesMut::new(), chunk: FIRST_CHUNK }
     }
 
-    /// The next piece. Before each wait for more, `holding` is told the bytes in hand.
+    /// The next piece. Before each wait for more, `holding` is told the bytes in hand and the
+    /// room for the next.
     pub async fn next(&mut self, holding: impl Fn(usize)) -> io::Result<Piece> {
         loop {
             let held = self.buffer.len();
@@ -36,7 +37,7 @@ impl<S: AsyncRead + Unpin> Reader<S> {
                 }
                 return Ok(piece);
             }
-            holding(self.buffer.len());
+            holding(self.buffer.len() + self.chunk);
             self.fill().await?;
         }
     }

@@ -145,6 +145,18 @@ async fn unfinished_messages_share_one_memory_limit() {
 }
 
 #[tokio::test]
+async fn the_buffers_of_callers_that_were_busy_share_that_limit_too() {
+    let (address, links) = echo_server(Bounds { memory_bytes: 1 << 20, ..lenient() }).await;
+    let mut resting = Vec::new();
+    for _ in 0..40 {
+        let mut peer = Peer::dealer(&address).await;
+        peer.assert_echoed(&[7; 200_000]).await;
+        resting.push(peer);
+    }
+    until(|| links.len() <= 32).await;
+}
+
+#[tokio::test]
 async fn a_full_inbox_holds_the_sender_back_and_loses_nothing() {
     let (mut server, address) = bound(lenient()).await;
     let mut peer = Peer::dealer(&address).await;
