@@ -34,7 +34,10 @@ impl Outbox {
     }
 
     pub fn batch(&self, node: &Address) -> Batch {
-        match self.to_nodes.get(node).map_or(0, Vec::len) {
+        let gathered = self.to_nodes.get(node).into_iter().flatten();
+        // A ping is more likely a sign that the node has gone quiet.
+        let requests = gathered.filter(|message| matches!(message, ToNode::Request(..)));
+        match requests.take(FULL_BATCH).count() {
             0 => Batch::Empty,
             1..FULL_BATCH => Batch::Begun,
             FULL_BATCH.. => Batch::Full,
@@ -66,5 +69,17 @@ impl Outbox {
             frames.extend(sealed.into_iter().map(|frame| (client.clone(), frame)));
         }
         frames
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_ping_begins_no_batch() {
+        let (mut out, node) = (Outbox::default(), "node:1".parse().unwrap());
+        out.ask(&node, ToNode::Ping(None));
+        assert!(out.batch(&node) == Batch::Empty);
     }
 }
