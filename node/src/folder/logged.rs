@@ -33,11 +33,7 @@ impl Logged {
         forget_cached_logs(&path)?;
         let database = Database::open(&path).map_err(classify)?;
         let generation = database.generation().map_err(classify)?;
-        let (wal, recent) =
-            Wal::open(&path.join(WAL), generation).map_err(|error| match error {
-                OpenError::System(error) => classify(error),
-                other => other,
-            })?;
+        let (wal, recent) = Wal::open(&path.join(WAL), generation)?;
         Ok(Self { database, wal: Mutex::new(wal), recent: RwLock::new(recent) })
     }
 

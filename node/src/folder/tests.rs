@@ -111,11 +111,11 @@ fn damage_to_any_byte_of_an_earlier_entry_is_not_taken_for_the_end() {
     let dir = logged();
     let path = dir.path().join("store/wal");
     let bytes = fs::read(&path).unwrap();
-    let generation = u64::from_le_bytes(*bytes.first_chunk().unwrap());
-    for at in (0..=start_of(&bytes, b'a')).chain([start_of(&bytes, b'b')]) {
+    let generation = u64::from_le_bytes(*bytes[4096..].first_chunk().unwrap());
+    for at in (4096..=start_of(&bytes, b'a')).chain([start_of(&bytes, b'b')]) {
         edit(&path, |bytes| bytes[at] ^= 0x10);
         let refusal = wal::Wal::open(&path, generation).err().expect("it is refused").to_string();
-        assert!(refusal.contains("write-ahead log is damaged"), "byte {at}: {refusal}");
+        assert!(refusal.contains("store/wal, is damaged"), "byte {at}: {refusal}");
         edit(&path, |bytes| bytes[at] ^= 0x10);
     }
 }
@@ -154,6 +154,15 @@ fn a_log_that_is_cut_short_or_ahead_of_its_database_is_refused() {
     assert!(refusal(dir.path()).contains("lost a checkpoint"));
     edit(&dir.path().join("store/wal"), |bytes| bytes.truncate(100));
     assert!(refusal(dir.path()).contains("cut short"));
+}
+
+#[test]
+fn a_wiped_log_or_another_stores_is_not_taken_for_empty() {
+    let dir = logged();
+    for bytes in [vec![0; 1 << 20], fs::read(logged().path().join("store/wal")).unwrap()] {
+        fs::write(dir.path().join("store/wal"), bytes).unwrap();
+        assert!(refusal(dir.path()).contains("is wiped, or is another store's"));
+    }
 }
 
 #[test]

@@ -101,7 +101,7 @@ fn a_store_that_will_not_open_says_how_to_rebuild_it_and_that_works() {
     node.terminate().ok();
     damage_file(&node.data.join("store/wal"), b"value 7");
     node.restart();
-    node.wait().fails(1, "its write-ahead log is damaged").fails(1, "move the data folder away");
+    node.wait().fails(1, "store/wal, is damaged").fails(1, "move the data folder away");
     fs::rename(&node.data, node.data.with_extension("damaged")).unwrap();
     node.restart();
     settle_with(&mut cluster, 3, 150);
