@@ -8,6 +8,7 @@ mod load;
 mod race;
 mod scale;
 mod shopper;
+mod steal;
 mod systems;
 mod trouble;
 

@@ -5,6 +5,7 @@ use anyhow::Result;
 use crate::Setup;
 use crate::figures::Figures;
 use crate::load::{flat_out, read, write};
+use crate::steal::CpuTime;
 use crate::systems::{Cesto, Etcd, Redis, System};
 
 pub const KEYS: u64 = 10_000;
@@ -13,6 +14,7 @@ const WARM_UP: u64 = 500;
 
 /// The order turns with the `round`, so that no store always follows the same one.
 pub async fn round(setup: &Setup, round: usize, figures: &mut Figures) -> Result<()> {
+    let before = CpuTime::now()?;
     for turn in round..round + 3 {
         match turn % 3 {
             0 => measure("cesto", Cesto::start(setup).await?, figures).await?,
@@ -20,6 +22,7 @@ pub async fn round(setup: &Setup, round: usize, figures: &mut Figures) -> Result
             _ => measure("redis", Redis::start(&setup.folder).await?, figures).await?,
         }
     }
+    figures.add("stolen_percent", CpuTime::now()?.stolen_percent_since(&before));
     figures.ratio("write_vs_etcd", "cesto_writes_per_s", "etcd_writes_per_s");
     figures.ratio("read_vs_etcd", "cesto_reads_per_s", "etcd_reads_per_s");
     figures.ratio("write_vs_redis", "cesto_writes_per_s", "redis_writes_per_s");
