@@ -120,6 +120,7 @@ impl Nemesis {
         world.run_for(Duration::from_secs(4));
         loop {
             self.forget_those_that_left(world)?;
+            self.give_seeds_to_the_stranded(world);
             match world.check_settled() {
                 Err(_) if world.now() < end => self.remove_the_dead(world, true),
                 result => return result,
@@ -179,6 +180,21 @@ impl Nemesis {
         }
     }
 
+    /// A newcomer whose seeds all went before one let it in knows nobody, and nobody knows it.
+    fn give_seeds_to_the_stranded(&self, world: &mut World) {
+        for &node in &self.nodes {
+            let others = self.nodes.iter().filter(|&&other| other != node);
+            let others: Vec<_> = others.map(|host| host.address()).collect();
+            let seeds = &world.config(node).seeds;
+            let all_are_gone = !seeds.is_empty() && !seeds.iter().any(|seed| others.contains(seed));
+            if all_are_gone && world.view(node).is_none() {
+                tracing::info!(t = ?world.now(), ?node, "the admin names new seeds");
+                world.config(node).seeds = others;
+                world.start(node);
+            }
+        }
+    }
+
     fn can_spare(&self, node: Host) -> bool {
         let stays = |other: &&Host| **other != node && !self.told_to_leave.contains(other);
         self.nodes.iter().filter(stays).count() >= STAYING
@@ -207,4 +223,29 @@ fn storm(world: &mut World) -> Weather {
     let mut some = |most: f64| if world.rng.bool() { most * world.rng.f64() } else { 0.0 };
     let (loss, repeats, stragglers) = (some(0.3), some(0.2), some(0.3));
     Weather { loss, repeats, stragglers, longest: Duration::from_millis(world.rng.u64(20..3000)) }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_newcomer_that_outlived_its_seeds_is_given_new_ones() {
+        let mut world = World::new(1);
+        let old = world.grow_to(3).unwrap();
+        let mut nemesis = Nemesis::new(old.clone(), Vec::new());
+        nemesis.destroy(&mut world, Fault::Replace, old[0]);
+        let newcomer = nemesis.nodes[2];
+        world.pause(newcomer);
+        for &seed in &old[1..] {
+            nemesis.destroy(&mut world, Fault::Replace, seed);
+            world.run_for(Duration::from_secs(10));
+        }
+        world.resume(newcomer);
+        world.run_for(Duration::from_secs(30));
+        assert!(world.view(newcomer).is_none(), "it must wait, not found a cluster of its own");
+
+        assert_eq!(nemesis.relent(&mut world), Ok(()));
+        assert_eq!(world.view(newcomer).unwrap().members().len(), 3);
+    }
 }
