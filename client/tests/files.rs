@@ -1,6 +1,6 @@
 //! Importing files as people save them, and exporting files that import back the same.
 
-use cesto_client::amount::Amounts;
+use cesto_client::amount::{Amount, Amounts, Unit};
 use cesto_client::entry::parse_amount;
 use cesto_client::files::{Document, FILE_BYTES, Format, Item, Note, export, import};
 use cesto_client::name::ItemName;
@@ -127,6 +127,14 @@ fn a_table_gives_aisles_notes_and_any_unit() {
 }
 
 #[test]
+fn a_unit_with_digits_survives_each_export() {
+    let document = import(b"item,amount,unit\nturf,2,m2\ntomatoes,3,can (400 g)\n").unwrap();
+    for format in FORMATS {
+        assert_eq!(rows(export(&document, format)), ["2 m2|turf", "3 can (400 g)|tomatoes"]);
+    }
+}
+
+#[test]
 fn lines_that_name_one_item_add_up_and_what_was_bought_does_not_count() {
     assert_eq!(
         rows("500 g rice\n1 kg Rice\n[x] 2 milk\n1 milk\n[x] 4 milk"),
@@ -193,13 +201,16 @@ fn awkward() -> impl Strategy<Value = String> {
 fn items() -> impl Strategy<Value = Item> {
     let amounts = ["2", "1.1250 kg", "0.125 l", "3 cans", "2 stück", "2019", "7 fl oz", "2 *a*"];
     let amounts = proptest::sample::subsequence(amounts.to_vec(), 0..3);
+    let odd = awkward().prop_map(|unit| Amount::new(2.into(), Unit::new(&unit).ok()?).ok());
+    let amounts = (amounts, odd);
     let notes = proptest::collection::vec((awkward(), any::<bool>()), 0..4);
     (awkward(), amounts, any::<bool>(), proptest::option::of(awkward()), notes).prop_map(
-        |(name, amounts, checked, aisle, notes)| Item {
+        |(name, (amounts, odd), checked, aisle, notes)| Item {
             name: ItemName::new(&name).expect("a name"),
             amounts: amounts
                 .into_iter()
                 .map(|text| parse_amount(text).expect(text))
+                .chain(odd)
                 .collect::<Amounts>(),
             checked,
             aisle,

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use super::document::{self, Rows};
 use super::markup::{Line, Style, escape, unescape};
 use super::{Document, Fault, Item, table, unambiguous_number};
-use crate::amount::Amounts;
+use crate::amount::{Amount, Amounts, Unit};
 use crate::entry::{self, Entry, EntryError};
 
 pub(super) fn read(content: &str) -> Result<Document, Fault> {
@@ -84,7 +84,16 @@ fn exact_amounts(text: &str) -> Option<Amounts> {
     if text.is_empty() {
         return Some(Amounts::new());
     }
-    text.strip_suffix(' ')?.split('+').map(|part| entry::parse_amount(part).ok()).collect()
+    text.strip_suffix(' ')?.split('+').map(exact_amount).collect()
+}
+
+/// A unit from a table may hold digits, such as `m2`, though a typed one may not.
+fn exact_amount(text: &str) -> Option<Amount> {
+    entry::parse_amount(text).ok().or_else(|| {
+        let (number, unit) = text.trim().split_once(' ')?;
+        let count = entry::parse_amount(number).ok().filter(|read| *read.unit() == Unit::COUNT)?;
+        Amount::new(count.value(), Unit::new(unit).ok()?).ok()
+    })
 }
 
 pub(super) fn write(document: &Document, style: Style) -> String {
