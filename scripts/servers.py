@@ -1,4 +1,4 @@
-"""Starts real servers for the scripts that need root, and stops them again."""
+"""Starts real servers for the scripts, and stops them again."""
 
 import json
 import os
@@ -14,7 +14,8 @@ from pathlib import Path
 from typing import Any
 
 DEADLINE = 60.0
-DEBUG_BINARY = Path(__file__).resolve().parent.parent / "target/debug/cesto"
+ROOT = Path(__file__).resolve().parent.parent
+DEBUG_BINARY = ROOT / "target/debug/cesto"
 
 
 class Failed(Exception):
@@ -37,10 +38,22 @@ def system(*command: str | Path) -> None:
     subprocess.run(command, check=True, timeout=DEADLINE)
 
 
-def need_root() -> None:
-    if os.geteuid() != 0:
-        sys.exit(f"error: {sys.argv[0]} needs root, for its mounts and namespaces; use sudo")
-    # They are then removed on SIGTERM too.
+def need(*needs: str) -> None:
+    """Ends the script unless it has these, as `scripts/need` checks and explains."""
+    if subprocess.run([ROOT / "scripts/need", *needs]).returncode != 0:
+        sys.exit(1)
+
+
+def need_program(path: Path) -> Path:
+    """The full path of a program of ours. Ends the script if it has not been built."""
+    if not (path.is_file() and os.access(path, os.X_OK)):
+        sys.exit(f"error: there is no program at {path}; build it with `cargo build --workspace`")
+    return path.resolve()
+
+
+def need_root(*tools: str) -> None:
+    need("root", *tools)
+    # Mounts and namespaces are then removed on SIGTERM too.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
 
 
@@ -49,7 +62,7 @@ class Cluster(ExitStack):
 
     def __init__(self, binary: Path) -> None:
         super().__init__()
-        self.binary = binary
+        self.binary = need_program(binary)
         self.folder = Path(self.enter_context(tempfile.TemporaryDirectory()))
         self.secret = secrets.token_hex(16)
         self.env = {"PATH": os.environ["PATH"], "HOME": str(self.folder)}
