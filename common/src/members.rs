@@ -11,9 +11,30 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Address, Digest, codec, limits};
 
-/// Drawn at random by a cluster's first node.
+/// Drawn at random when a cluster is founded. It alone tells two clusters apart.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct ClusterId(#[serde(with = "codec::fixed")] pub u64);
+
+/// Text that is no [`ClusterId`].
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("a cluster's id is 16 hexadecimal digits; `cesto admin status` shows it")]
+#[non_exhaustive]
+pub struct ClusterIdError;
+
+impl fmt::Display for ClusterId {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "{:016x}", self.0)
+    }
+}
+
+impl FromStr for ClusterId {
+    type Err = ClusterIdError;
+
+    fn from_str(text: &str) -> Result<Self, ClusterIdError> {
+        let is_whole = text.len() == 16 && text.bytes().all(|digit| digit.is_ascii_hexdigit());
+        u64::from_str_radix(text, 16).ok().filter(|_| is_whole).map(Self).ok_or(ClusterIdError)
+    }
+}
 
 /// A hash of a node's name, which stands for it in messages and on disk.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -235,6 +256,11 @@ impl Members {
         self.entries.values()
     }
 
+    /// The entries that are not gone.
+    pub fn present(&self) -> impl Iterator<Item = &Member> + Clone {
+        self.entries.values().filter(|member| member.phase != Phase::Gone)
+    }
+
     /// Merges in one entry.
     pub fn update(&mut self, news: Member) {
         let known = self.entries.entry(news.id()).or_insert_with(|| news.clone());
@@ -248,7 +274,8 @@ impl Members {
         }
     }
 
-    /// Notes that `cluster` was founded in error by a wiped member of this one.
+    /// Notes that `cluster` was founded in error by a wiped member of this one. Only the first
+    /// release, which merged such clusters, acts on it.
     pub fn absorb(&mut self, cluster: ClusterId) {
         self.absorbed.insert(cluster);
     }

@@ -85,8 +85,13 @@ impl View {
         self.table.get(id).filter(|member| member.phase != Phase::Gone)
     }
 
-    /// The replies that a request needs: what it asks for, else a majority of N, but no more
-    /// than there are members. Members count whether or not they are alive.
+    /// The replies that a request needs. A quorum that the caller names is never capped.
+    pub fn replies_needed(&self, asked: Option<u8>) -> usize {
+        asked.map_or_else(|| self.quorum(None), usize::from)
+    }
+
+    /// What is `asked`, else a majority of N, but no more than there are members to serve reads.
+    /// Members count whether or not they are alive.
     pub fn quorum(&self, asked: Option<u8>) -> usize {
         let wanted = asked.map_or(self.replicas() / 2 + 1, usize::from);
         let serving = self.members.iter().filter(|member| member.phase.serves_reads());
@@ -138,5 +143,5 @@ impl View {
 }
 
 fn on_ring(table: &Members) -> Vec<Member> {
-    table.iter().filter(|member| member.phase != Phase::Gone).cloned().collect()
+    table.present().cloned().collect()
 }

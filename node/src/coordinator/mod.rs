@@ -187,6 +187,14 @@ impl Coordinator {
                 format!("a quorum of {quorum} is impossible; ask for 1 to N, which is {n}");
             return Err(Refusal::new(Code::Invalid, message));
         }
+        let members = env.view.members().len();
+        if let Some(quorum) = quorum.filter(|&quorum| usize::from(quorum) > members) {
+            let message = format!(
+                "unavailable: a quorum of {quorum} needs as many nodes, and the cluster has \
+                 {members}; add nodes, or ask for less"
+            );
+            return Err(Refusal::new(Code::Unavailable, message));
+        }
         let crowded = self.clients >= MAX_CLIENTS || self.pending.len() >= MAX_REQUESTS;
         if full || crowded || self.write_bytes >= MAX_WRITE_BYTES {
             return Err(busy());

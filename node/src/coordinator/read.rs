@@ -132,7 +132,7 @@ impl Read {
 
     /// The client's answer, once there is one. Primaries are judged by today's view.
     pub fn outcome(&mut self, env: &Env) -> Option<Outcome> {
-        let needed = env.view.quorum(self.get.r);
+        let needed = env.view.replies_needed(self.get.r);
         let primaries = env.view.primaries(self.partition);
         let primaries = primaries.filter(|member| self.complete.contains(&member.id())).count();
         let answered = if self.strict { primaries } else { self.tally.count(&Standing::Answered) };

@@ -97,7 +97,8 @@ impl Write {
 
     /// The client's answer, once there is one.
     pub fn outcome(&self, env: &Env) -> Option<Outcome> {
-        let (kept, needed) = (self.tally.count(&Standing::Answered), env.view.quorum(self.w));
+        let kept = self.tally.count(&Standing::Answered);
+        let needed = env.view.replies_needed(self.w);
         if kept >= needed && self.holds_whoever_moves(env) {
             return Some(Ok(Reply::Done));
         }

@@ -69,6 +69,19 @@ fn too_few_nodes_give_unavailable_soon_with_the_counts() {
 }
 
 #[test]
+fn a_quorum_that_the_caller_names_is_never_capped() {
+    let (mut world, nodes) = cluster(1);
+    let put = |w| Op::Put(Put { w, value: "v".into(), ..Put::default() });
+    for op in [put(Some(3)), Op::Get(Get { r: Some(2), ..Get::default() })] {
+        let refusal = world.call(nodes[0], &Key::raw("k"), op).unwrap_err();
+        assert_eq!(refusal.code, Code::Unavailable);
+        assert!(refusal.message.contains("the cluster has 1; add nodes"), "{refusal}");
+    }
+    assert_eq!(world.copies("k").len(), 0);
+    assert_eq!(world.call(nodes[0], &Key::raw("k"), put(None)), Ok(Reply::Done));
+}
+
+#[test]
 fn a_read_repairs_the_replica_that_missed_a_write() {
     let (mut world, nodes) = cluster(3);
     world.crash(nodes[2]);
