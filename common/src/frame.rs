@@ -6,6 +6,9 @@
 //!
 //! The body is a sequence of the channel's messages. The tag covers the first three bytes and
 //! the body, and is checked before the body is decoded.
+//!
+//! The messages of a [`Channel`] have no lengths, so one that is unknown would spoil its whole
+//! frame. Those channels are therefore closed to new messages, which are [calls](crate::call).
 
 use bytes::Bytes;
 use serde::de::DeserializeOwned;
@@ -82,35 +85,54 @@ pub struct Frame<'a> {
 impl<'a> Frame<'a> {
     /// Checks the header, and the tag if there is one.
     pub fn open(bytes: &'a [u8], secret: Option<&ClusterSecret>) -> Result<Self, FrameError> {
-        let malformed = || DecodeError::Malformed("it is not a Cesto message".into());
-        let Some((&[_, channel, tagged @ (0 | 1)], rest)) = bytes.split_first_chunk() else {
-            return Err(malformed().into());
-        };
-        codec::strip_version(WIRE_VERSION, bytes)?;
-        let channel = *Channel::ALL.get(usize::from(channel)).ok_or_else(malformed)?;
-        if tagged == 0 {
-            let frame = Self { channel, trusted: false, body: rest };
-            return if channel.is_public() { Ok(frame) } else { Err(FrameError::WrongSecret) };
-        }
-        let (tag, body) = rest.split_first_chunk::<TAG>().ok_or_else(malformed)?;
-        match secret {
-            Some(secret) if secret.tag(&[&bytes[..HEADER], body]) == *tag => {
-                Ok(Self { channel, trusted: true, body })
-            }
-            _ => Err(FrameError::WrongSecret),
+        let channel = *Channel::ALL.get(usize::from(channel_of(bytes)?)).ok_or_else(malformed)?;
+        let (trusted, body) = check_tag(bytes, secret)?;
+        if trusted || channel.is_public() {
+            Ok(Self { channel, trusted, body })
+        } else {
+            Err(FrameError::WrongSecret)
         }
     }
 
     /// Decodes the body.
     pub fn messages<T: DeserializeOwned>(&self) -> Result<Vec<T>, DecodeError> {
-        #[derive(Deserialize)]
-        #[serde(bound = "T: DeserializeOwned")]
-        struct Body<T>(
-            #[serde(deserialize_with = "codec::capped::<_, _, { limits::MESSAGES_PER_FRAME }>")]
-            Vec<T>,
-        );
-        codec::decode::<Body<T>>(self.body).map(|body| body.0)
+        decode_body(self.body)
     }
+}
+
+fn malformed() -> DecodeError {
+    DecodeError::Malformed("it is not a Cesto message".into())
+}
+
+/// The number of a frame's channel, known or not, if its header is sound.
+pub(crate) fn channel_of(bytes: &[u8]) -> Result<u8, DecodeError> {
+    let &[_, channel, 0 | 1, ..] = bytes else { return Err(malformed()) };
+    codec::strip_version(WIRE_VERSION, bytes).map(|_| channel)
+}
+
+/// Whether a frame has a tag, and its body. A tag that is wrong is an error.
+pub(crate) fn check_tag<'a>(
+    bytes: &'a [u8],
+    secret: Option<&ClusterSecret>,
+) -> Result<(bool, &'a [u8]), FrameError> {
+    let (header @ [_, _, tagged], rest) = bytes.split_first_chunk().ok_or_else(malformed)?;
+    if *tagged == 0 {
+        return Ok((false, rest));
+    }
+    let (tag, body) = rest.split_first_chunk::<TAG>().ok_or_else(malformed)?;
+    match secret {
+        Some(secret) if secret.tag(&[header, body]) == *tag => Ok((true, body)),
+        _ => Err(FrameError::WrongSecret),
+    }
+}
+
+pub(crate) fn decode_body<T: DeserializeOwned>(body: &[u8]) -> Result<Vec<T>, DecodeError> {
+    #[derive(Deserialize)]
+    #[serde(bound = "T: DeserializeOwned")]
+    struct Body<T>(
+        #[serde(deserialize_with = "codec::capped::<_, _, { limits::MESSAGES_PER_FRAME }>")] Vec<T>,
+    );
+    codec::decode::<Body<T>>(body).map(|body| body.0)
 }
 
 /// One frame that holds all of `messages`, tagged if there is a secret.
@@ -119,9 +141,22 @@ pub fn seal<T: Serialize>(
     secret: Option<&ClusterSecret>,
     messages: &[T],
 ) -> Bytes {
+    encode(channel as u8, secret, messages)
+}
+
+/// `messages` in as few frames as the limits allow, in order.
+pub fn seal_all<T: Serialize>(
+    channel: Channel,
+    secret: Option<&ClusterSecret>,
+    messages: &[T],
+) -> Vec<Bytes> {
+    encode_all(channel as u8, secret, messages)
+}
+
+fn encode<T: Serialize>(channel: u8, secret: Option<&ClusterSecret>, messages: &[T]) -> Bytes {
     let body = HEADER + secret.map_or(0, |_| TAG);
     let mut out = Vec::with_capacity(body + codec::encoded_len(messages));
-    out.extend([WIRE_VERSION, channel as u8, secret.is_some().into()]);
+    out.extend([WIRE_VERSION, channel, secret.is_some().into()]);
     out.resize(body, 0);
     codec::encode_into(messages, &mut out);
     if let Some(secret) = secret {
@@ -131,9 +166,8 @@ pub fn seal<T: Serialize>(
     out.into()
 }
 
-/// `messages` in as few frames as the limits allow, in order.
-pub fn seal_all<T: Serialize>(
-    channel: Channel,
+pub(crate) fn encode_all<T: Serialize>(
+    channel: u8,
     secret: Option<&ClusterSecret>,
     mut messages: &[T],
 ) -> Vec<Bytes> {
@@ -145,7 +179,7 @@ pub fn seal_all<T: Serialize>(
             bytes <= BATCH_BYTES
         });
         let (batch, rest) = messages.split_at(fitting.count().max(1));
-        frames.push(seal(channel, secret, batch));
+        frames.push(encode(channel, secret, batch));
         messages = rest;
     }
     frames

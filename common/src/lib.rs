@@ -1,6 +1,7 @@
 //! What Cesto's clients, routers and nodes share: versions, placement, messages and transport.
 
 pub mod address;
+pub mod call;
 pub mod codec;
 pub mod discovery;
 pub mod dot_map;
@@ -16,6 +17,7 @@ pub mod request;
 pub mod ring;
 pub mod routing;
 pub mod secret;
+pub mod seeds;
 pub mod server;
 pub mod transport;
 pub mod view;
