@@ -42,7 +42,6 @@ mod transfer;
 pub use backup::BACKUP_VERSION;
 pub use cli::{AdminArgs, AdminFailure, NodeArgs};
 pub use config::{Config, Exit};
-pub use folder::{DataFolder, OpenError};
+pub use folder::{DataFolder, OpenError, STORE_VERSION};
 pub use node::Node;
 pub use record::{Packed, RECORD_VERSION, Record};
-pub use store::STORE_VERSION;

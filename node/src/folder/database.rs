@@ -29,7 +29,7 @@ const WORKERS: usize = 3;
 /// Full write buffers at which a commit waits. See [`Database::wait_for_flushes`].
 const SEALED_BUFFERS: usize = 2;
 /// A keyspace, and its one key, for the write-ahead log's generation.
-const CHECKPOINT: &str = "checkpoint";
+pub const CHECKPOINT: &str = "checkpoint";
 
 pub struct Database {
     spaces: [Keyspace; 3],
@@ -103,6 +103,7 @@ impl Database {
                 }
             }
         }
+        // Last, where the check of the journals looks for it.
         writes.insert(&self.checkpoint, CHECKPOINT, generation.to_le_bytes());
         writes.commit().map_err(explain)
     }

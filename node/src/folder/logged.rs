@@ -8,12 +8,10 @@ use std::sync::{Mutex, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
 
 use bytes::Bytes;
 
-use super::OpenError;
 use super::database::Database;
-use super::wal::Wal;
+use super::wal::{self, FoundLog, Wal};
+use super::{OpenError, journal};
 use crate::storage::{Batch, Space, Storage, scan_through};
-
-const WAL: &str = "wal";
 
 pub struct Logged {
     database: Database,
@@ -30,10 +28,14 @@ impl Logged {
         if !path.try_exists()? {
             create(folder, &path)?;
         }
+        File::open(folder)?.sync_all()?;
+        sync_folders(&path)?;
         forget_cached_logs(&path)?;
+        let log = FoundLog::read(&path)?;
+        journal::recover(&path, &log)?;
         let database = Database::open(&path).map_err(classify)?;
         let generation = database.generation().map_err(classify)?;
-        let (wal, recent) = Wal::open(&path.join(WAL), generation)?;
+        let (wal, recent) = log.open(&path, generation)?;
         Ok(Self { database, wal: Mutex::new(wal), recent: RwLock::new(recent) })
     }
 
@@ -75,10 +77,12 @@ impl Storage for Logged {
             self.recent_mut().extend(batch);
             return Ok(());
         }
-        wal.restart(|generation| self.database.checkpoint(&self.recent(), batch, generation))?;
-        // Freed once the lock is let go.
-        let _moved = std::mem::take(&mut *self.recent_mut());
-        Ok(())
+        wal.restart(|generation| {
+            self.database.checkpoint(&self.recent(), batch, generation)?;
+            // Freed once the lock is let go.
+            let _moved = std::mem::take(&mut *self.recent_mut());
+            Ok(())
+        })
     }
 }
 
@@ -89,24 +93,33 @@ fn create(folder: &Path, path: &Path) -> io::Result<()> {
         fs::remove_dir_all(&draft)?;
     }
     let (database, nothing) = (Database::create(&draft)?, Batch::default());
-    database.checkpoint(&nothing, &nothing, Wal::create(&draft.join(WAL))?)?;
+    database.checkpoint(&nothing, &nothing, Wal::create(&draft)?)?;
     drop(database);
-    File::open(&draft)?.sync_all()?;
-    fs::rename(draft, path)?;
-    File::open(folder)?.sync_all()
+    sync_folders(&draft)?;
+    fs::rename(draft, path)
+}
+
+/// Makes every name below `path` durable. A process that was killed may have left a new journal
+/// or a renamed manifest unsynced, and fjall's recovery builds on them and deletes what was before.
+fn sync_folders(path: &Path) -> io::Result<()> {
+    for entry in fs::read_dir(path)? {
+        let entry = entry?;
+        if entry.file_type()?.is_dir() {
+            sync_folders(&entry.path())?;
+        }
+    }
+    File::open(path)?.sync_all()
 }
 
 /// After a failed fsync, Linux keeps the unwritten pages and calls them clean. Recovery must see
 /// what the disk has, or later batches would follow a hole and be lost with the next power cut.
 fn forget_cached_logs(path: &Path) -> io::Result<()> {
-    for entry in fs::read_dir(path)? {
-        let path = entry?.path();
-        if path.ends_with(WAL) || path.extension().is_some_and(|extension| extension == "jnl") {
-            let log = File::open(path)?;
-            log.sync_data()?;
-            #[cfg(target_os = "linux")]
-            rustix::fs::fadvise(&log, 0, None, rustix::fs::Advice::DontNeed)?;
-        }
+    let journals = journal::list(path)?.into_iter().map(|(_, journal)| journal);
+    for path in journals.chain([path.join(wal::NAME)]).filter(|log| log.exists()) {
+        let log = File::open(path)?;
+        log.sync_data()?;
+        #[cfg(target_os = "linux")]
+        rustix::fs::fadvise(&log, 0, None, rustix::fs::Advice::DontNeed)?;
     }
     Ok(())
 }

@@ -1,13 +1,16 @@
 //! A node's data folder: a lock, and a fjall database that serves as its [`Storage`].
 //!
 //! ```text
-//! lock        held while the node runs; holds its process id
-//! store/      the database
-//! store/wal   its latest commits
+//! lock            held while the node runs; holds its process id
+//! store/          the database
+//! store/wal       its latest commits
+//! store/receipt   how far those have been through fsync
 //! ```
 
 mod database;
+mod journal;
 mod logged;
+mod receipt;
 #[cfg(test)]
 mod tests;
 mod wal;
@@ -25,6 +28,9 @@ use bytes::Bytes;
 use self::logged::Logged;
 use crate::config::Exit;
 use crate::storage::{Batch, Space, Storage};
+
+/// The format version of a node's data folder. Format 2 changed the layout of the write-ahead log.
+pub const STORE_VERSION: u8 = 2;
 
 /// A process that was killed a moment ago may still hold the lock.
 const LOCK_PATIENCE: Duration = Duration::from_secs(1);

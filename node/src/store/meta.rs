@@ -6,7 +6,7 @@ use cesto_common::{Digest, PartitionSet};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::{STORE_VERSION, Store};
+use super::{Store, VALUE_VERSION};
 use crate::storage::Space;
 
 /// Something kept in [`Space::Meta`].
@@ -43,14 +43,14 @@ impl Store {
         };
         match bytes.split_last_chunk() {
             Some((body, sum)) if Digest::of(&[body]).0 == *sum => {
-                codec::decode_versioned(STORE_VERSION, body).map(Some)
+                codec::decode_versioned(VALUE_VERSION, body).map(Some)
             }
             _ => Err(DecodeError::Malformed(format!("its {} fails its checksum", T::KEY))),
         }
     }
 
     pub fn save_meta<T: Meta>(&mut self, value: &T) {
-        let mut bytes = codec::encode_versioned(STORE_VERSION, value);
+        let mut bytes = codec::encode_versioned(VALUE_VERSION, value);
         bytes.extend(Digest::of(&[&bytes]).0);
         self.disk.set(Space::Meta, T::KEY.into(), Some(bytes.into()));
     }

@@ -30,8 +30,8 @@ use self::slot::{Mint, Slot};
 use crate::record::{Context, Packed, Record, Sibling};
 use crate::storage::{Space, Storage};
 
-/// The format version of what a node stores around its records.
-pub const STORE_VERSION: u8 = 1;
+/// The format version of stored values and facts. Raising it raises [`crate::STORE_VERSION`] too.
+const VALUE_VERSION: u8 = 1;
 
 /// Every position on the ring.
 pub const EVERYWHERE: RangeInclusive<u16> = 0..=u16::MAX;

@@ -12,7 +12,7 @@ use cesto_common::members::NodeId;
 use cesto_common::{Actor, Digest, Key, codec};
 use serde::{Deserialize, Serialize};
 
-use super::STORE_VERSION;
+use super::VALUE_VERSION;
 use crate::record::Packed;
 
 /// Whose copy it is.
@@ -105,12 +105,12 @@ pub fn key(slot: &[u8]) -> Option<Key> {
 
 pub fn encode_value(mint: Mint, packed: &Packed) -> Bytes {
     let (boot, actor) = (mint.boot.to_le_bytes(), mint.actor.0.to_le_bytes());
-    [&[STORE_VERSION][..], &boot, &actor, &packed.digest.0, &packed.bytes].concat().into()
+    [&[VALUE_VERSION][..], &boot, &actor, &packed.digest.0, &packed.bytes].concat().into()
 }
 
 /// No checksum covers the mint: damage to it only makes a new random actor.
 pub fn decode_value(value: &Bytes) -> Option<(Mint, Packed)> {
-    let rest = codec::strip_version(STORE_VERSION, value).ok()?;
+    let rest = codec::strip_version(VALUE_VERSION, value).ok()?;
     let (boot, rest) = rest.split_first_chunk()?;
     let (actor, rest) = rest.split_first_chunk()?;
     let (digest, rest) = rest.split_first_chunk()?;

@@ -1,6 +1,11 @@
+mod loss;
+mod power_cut;
+
 use std::os::unix::fs::PermissionsExt;
 
 use super::*;
+
+const PAGE: usize = 4096;
 
 fn put(folder: &DataFolder, key: &[u8], value: Vec<u8>) {
     let mut batch = Batch::default();
@@ -70,8 +75,7 @@ fn get(folder: &DataFolder, key: &[u8]) -> Option<Vec<u8>> {
 
 /// A closed folder whose log holds `a`, `b` and `c`, each a thousand of that letter.
 fn logged() -> tempfile::TempDir {
-    let dir = tempfile::tempdir().unwrap();
-    let folder = DataFolder::open(dir.path()).unwrap();
+    let (dir, folder) = new_folder();
     // The first commit after an opening is a checkpoint.
     put(&folder, b"first", vec![1]);
     b"abc".iter().for_each(|&letter| put(&folder, &[letter], vec![letter; 1000]));
@@ -92,32 +96,16 @@ fn refusal(path: &Path) -> String {
     DataFolder::open(path).err().expect("it is refused").to_string()
 }
 
-#[test]
-fn a_torn_last_entry_is_dropped_and_later_commits_last() {
-    let dir = logged();
-    edit(&dir.path().join("store/wal"), |bytes| {
-        let at = start_of(bytes, b'c');
-        bytes[at..at + 512].fill(0);
-    });
-    let folder = DataFolder::open(dir.path()).unwrap();
-    b"de".iter().for_each(|&letter| put(&folder, &[letter], vec![letter; 1000]));
-    folder.reopen().unwrap();
-    let kept: Vec<u8> = (b'a'..=b'e').filter_map(|key| get(&folder, &[key])?.pop()).collect();
-    assert_eq!(kept, b"abde");
+/// Where each batch of a journal ends.
+fn batch_ends(journal: &[u8]) -> Vec<usize> {
+    let ends = journal.windows(4).enumerate().filter(|(_, window)| window == b"FJL\x03");
+    ends.map(|(at, _)| at + 4).collect()
 }
 
-#[test]
-fn damage_to_any_byte_of_an_earlier_entry_is_not_taken_for_the_end() {
-    let dir = logged();
-    let path = dir.path().join("store/wal");
-    let bytes = fs::read(&path).unwrap();
-    let generation = u64::from_le_bytes(*bytes[4096..].first_chunk().unwrap());
-    for at in (4096..=start_of(&bytes, b'a')).chain([start_of(&bytes, b'b')]) {
-        edit(&path, |bytes| bytes[at] ^= 0x10);
-        let refusal = wal::Wal::open(&path, generation).err().expect("it is refused").to_string();
-        assert!(refusal.contains("store/wal, is damaged"), "byte {at}: {refusal}");
-        edit(&path, |bytes| bytes[at] ^= 0x10);
-    }
+fn new_folder() -> (tempfile::TempDir, DataFolder) {
+    let dir = tempfile::tempdir().unwrap();
+    let folder = DataFolder::open(dir.path()).unwrap();
+    (dir, folder)
 }
 
 #[test]
@@ -144,7 +132,7 @@ fn the_log_never_grows_and_its_last_change_of_a_key_wins() {
     }
     folder.reopen().unwrap();
     assert_eq!(get(&folder, b"key").unwrap()[0], 24);
-    assert_eq!(fs::metadata(dir.path().join("store/wal")).unwrap().len(), 1 << 20);
+    assert_eq!(fs::metadata(dir.path().join("store/wal")).unwrap().len(), 4 << 20);
 }
 
 #[test]
