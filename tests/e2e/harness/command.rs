@@ -14,6 +14,7 @@ pub struct Cmd {
     args: Vec<OsString>,
     env: Vec<(String, Option<OsString>)>,
     pub(super) input: Vec<u8>,
+    descriptors: Option<u32>,
 }
 
 /// A command that has ended.
@@ -32,7 +33,7 @@ pub struct Run {
 impl Cmd {
     /// With `home` as the user's home folder, and none of our `CESTO_` variables.
     pub fn new(home: &Path) -> Self {
-        let command = Self { args: Vec::new(), env: Vec::new(), input: Vec::new() };
+        let command = Self { args: Vec::new(), env: Vec::new(), input: Vec::new(), descriptors: None };
         command.env("HOME", home).without_env("XDG_DATA_HOME").without_env("XDG_CONFIG_HOME")
     }
 
@@ -65,6 +66,12 @@ impl Cmd {
         self
     }
 
+    /// Lets it have at most `limit` descriptors open.
+    pub fn descriptors(mut self, limit: u32) -> Self {
+        self.descriptors = Some(limit);
+        self
+    }
+
     /// Runs it to its end.
     #[track_caller]
     pub fn run(&self) -> Run {
@@ -83,7 +90,11 @@ impl Cmd {
 
     /// For a test that needs its own pipes.
     pub fn to_command(&self) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_cesto"));
+        let binary = env!("CARGO_BIN_EXE_cesto");
+        let mut command = Command::new(if self.descriptors.is_some() { "sh" } else { binary });
+        if let Some(limit) = self.descriptors {
+            command.args(["-c", r#"ulimit -n "$0" && exec "$@""#, &limit.to_string(), binary]);
+        }
         for (name, _) in std::env::vars_os() {
             if name.as_encoded_bytes().starts_with(b"CESTO_") {
                 command.env_remove(name);
