@@ -20,7 +20,7 @@ use crate::env::Env;
 use crate::message::{self, CallId, Sender};
 use crate::pace::{PAGE_BYTES, Pace};
 use crate::record::Packed;
-use crate::store::Shelf;
+use crate::store::{Fault, Shelf};
 
 const PAGE_KEYS: usize = 256;
 const MIB_PER_SECOND: u32 = 16;
@@ -231,13 +231,15 @@ impl Sweep {
         while let Some(index) = exchange.wanted.pop_front_if(|_| bytes < PAGE_BYTES) {
             let key = &self.page[index].key;
             // A copy only grows, so a later version covers the one that was offered.
-            if let Ok(Some(record)) = env.store.load(self.shelf, key) {
-                bytes += record.bytes.len();
-                records.push((key.clone(), record));
-                exchange.asked.push(index);
-            } else {
+            match env.store.load(self.shelf, key) {
+                Ok(Some(record)) => {
+                    bytes += record.bytes.len();
+                    records.push((key.clone(), record));
+                    exchange.asked.push(index);
+                }
                 // Nothing repairs a copy that is not owned; the write has its other copies.
-                env.store.discard_damaged(self.shelf, key);
+                Err(Fault::Damaged) => env.store.discard_damaged(self.shelf, key),
+                Ok(None) | Err(Fault::Unreadable | Fault::Newer) => {}
             }
         }
         match env.view.member(from).filter(|_| !records.is_empty()) {

@@ -141,7 +141,7 @@ impl Parts {
             }
             Command::ScrubProgress => Answer::Scrub(self.scrub.progress().ok_or_else(restarted)?),
             Command::Inspect(key) => records::inspect(env.store, &key),
-            Command::Export { after } => records::export(env.store, after.as_ref()),
+            Command::Export { after } => records::export(env.store, after.as_ref())?,
             Command::Import(records) => records::import(env.store, &records)?,
             Command::Report => unreachable!("the node reports for itself"),
         };

@@ -28,7 +28,7 @@ pub enum Topic {
 pub struct Stored {
     pub key: Key,
     pub hint_for: Option<NodeId>,
-    /// `None` if it is damaged.
+    /// `None` if it is damaged, or stored in a later format.
     pub record: Option<Packed>,
     /// Its key in [`Space::Records`].
     pub slot: Bytes,
@@ -53,7 +53,7 @@ pub fn stored(storage: &dyn Storage) -> Vec<Stored> {
     let entries = storage.scan(Space::Records, &[][..]..slot::END, usize::MAX).unwrap_or_default();
     let copies = entries.into_iter().filter_map(|(slot, value)| {
         let (key, (shelf, ..)) = (slot::key(&slot)?, slot::split(&slot)?);
-        let record = slot::decode_value(&value).map(|(_, packed)| packed);
+        let record = slot::decode_value(&value).ok().map(|(_, packed)| packed);
         let record = record.filter(|packed| packed.is_intact(&key));
         let hint_for = if let Shelf::HintFor(target) = shelf { Some(target) } else { None };
         Some(Stored { key, hint_for, record, slot })

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use crate::env::Env;
 use crate::message::{CallId, Message, Sender};
 use crate::record::Packed;
-use crate::store::{Damaged, Shelf};
+use crate::store::{Fault, Shelf};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub enum Ask {
@@ -49,20 +49,21 @@ pub fn serve(env: &mut Env, held: &PartitionSet, from: &Sender, ask: Ask) {
     match ask {
         Ask::Keep { call, shelf, key, record } => {
             let kept = if env.store.is_backlogged() {
-                Err("its disk is behind")
+                Err("its disk is behind".into())
             } else {
-                env.store.merge(shelf, &key, &record).map_err(|Damaged| "the record came damaged")
+                env.store.merge(shelf, &key, &record).map_err(|fault| match fault {
+                    Fault::Damaged => "the record came damaged".into(),
+                    fault => fault.to_string(),
+                })
             };
             let Some(call) = call else { return };
             match kept {
                 Ok(_) => acknowledge(env, from, call),
-                Err(why) => {
-                    env.out.reply(from, Message::Coordinator(Answer::Refused(call, why.into())))
-                }
+                Err(why) => refuse(env, from, call, why),
             }
         }
         Ask::Fetch { call, .. } if env.out.is_laden() => {
-            env.out.reply(from, Message::Coordinator(Answer::Refused(call, "it is busy".into())));
+            refuse(env, from, call, "it is busy".into());
         }
         Ask::Fetch { call, key, have } => {
             let copy = match env.store.read(&key) {
@@ -72,12 +73,18 @@ pub fn serve(env: &mut Env, held: &PartitionSet, from: &Sender, ask: Ask) {
                     env.out.weigh(own.bytes.len());
                     Copy::Other(own)
                 }
-                Err(Damaged) => Copy::Damaged,
+                Err(Fault::Damaged) => Copy::Damaged,
+                // No wrong answer, and no copy for the read to repair.
+                Err(fault) => return refuse(env, from, call, fault.to_string()),
             };
             let complete = held.contains(key.partition());
             env.out.reply(from, Message::Coordinator(Answer::Fetched { call, copy, complete }));
         }
     }
+}
+
+fn refuse(env: &mut Env, to: &Sender, call: CallId, why: String) {
+    env.out.reply(to, Message::Coordinator(Answer::Refused(call, why)));
 }
 
 /// Tells a coordinator that its record is on disk here, once it is.

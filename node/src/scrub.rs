@@ -1,4 +1,7 @@
 //! Checks every stored copy against its checksum, and asks the other owners for good ones.
+//!
+//! It also tries again the copies whose read failed. Those may be good, so the store lets only an
+//! equal copy replace them, until they are known to be lost to a bad block.
 
 use std::collections::VecDeque;
 use std::time::Duration;
@@ -12,7 +15,7 @@ use crate::env::Env;
 use crate::message::{Message, Sender};
 use crate::pace::{PAGE_BYTES, Pace};
 use crate::replica;
-use crate::store::{EVERYWHERE, Shelf};
+use crate::store::{EVERYWHERE, Fault, Shelf};
 
 const PAGE_KEYS: usize = 128;
 const BACKGROUND_MIB_PER_SECOND: u32 = 4;
@@ -62,6 +65,7 @@ impl Scrub {
     }
 
     pub fn tick(&mut self, env: &mut Env) {
+        retry_unreadable(env);
         if self.run.is_none() && self.interval.is_some() && env.now >= self.next_run {
             self.begin(env, BACKGROUND_MIB_PER_SECOND);
         }
@@ -101,12 +105,19 @@ impl Run {
         let (mut keys, mut bytes) = (0, 0);
         for (key, digest) in page {
             keys += 1;
-            if let Ok(record) = env.store.verify(shelf, &key, digest) {
-                bytes += record.bytes.len();
-            } else {
-                progress.damaged += 1;
-                self.report_at = env.now + GRACE;
-                ask_for_copies(env, shelf, &key);
+            match env.store.verify(shelf, &key, digest) {
+                Ok(record) => bytes += record.bytes.len(),
+                Err(Fault::Newer) => {}
+                Err(fault) => {
+                    progress.damaged += 1;
+                    self.report_at = env.now + GRACE;
+                    if shelf == Shelf::Owned {
+                        ask_for_copies(env, &key);
+                    } else if fault == Fault::Damaged {
+                        // A hint has no twin to restore it from. Its target gets the write by repair.
+                        env.store.discard_damaged(shelf, &key);
+                    }
+                }
             }
             self.after = Some(key);
             if bytes >= PAGE_BYTES {
@@ -118,11 +129,31 @@ impl Run {
     }
 }
 
-fn ask_for_copies(env: &mut Env, shelf: Shelf, key: &Key) {
-    if shelf != Shelf::Owned {
-        // A hint has no twin to restore it from. Its target gets the write by repair.
-        return env.store.discard_damaged(shelf, key);
+/// Reads one copy whose last read failed, if one is due.
+fn retry_unreadable(env: &mut Env) {
+    let Some((shelf, key)) = env.store.unreadable.next_due(env.now) else { return };
+    // A hint is never given up: nothing would take its place.
+    if env.store.load(shelf, &key) != Err(Fault::Unreadable) || shelf != Shelf::Owned {
+        return;
     }
+    if env.view.owns(env.me, key.partition()) {
+        let others_read = reads_another_record(env);
+        if env.store.unreadable.is_lost(env.now, shelf, &key, others_read) {
+            env.store.give_up(shelf, &key);
+        }
+    }
+    ask_for_copies(env, &key);
+}
+
+/// Tells a bad block from a disk that is failing as a whole, by a few records.
+fn reads_another_record(env: &mut Env) -> bool {
+    [env.rng.u16(..)..=u16::MAX, EVERYWHERE].into_iter().any(|range| {
+        let sample = env.store.list(Shelf::Owned, [range], None, 2);
+        sample.iter().any(|(key, _)| env.store.load(Shelf::Owned, key).is_ok())
+    })
+}
+
+fn ask_for_copies(env: &mut Env, key: &Key) {
     for owner in env.view.owners(key.partition()).filter(|owner| owner.id() != env.me) {
         env.out.send(owner, Message::Scrub(Missing(key.clone())));
     }

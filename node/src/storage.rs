@@ -67,7 +67,8 @@ impl Batch {
 
 /// A durable ordered store. Reads go on while another thread commits.
 pub trait Storage: Send + Sync {
-    /// The value under `key`.
+    /// The value under `key`. An error of the kind `InvalidData` or `UnexpectedEof` says that the
+    /// stored bytes are damaged. After any other, the node takes it that they may be good.
     fn get(&self, space: Space, key: &[u8]) -> io::Result<Option<Bytes>>;
 
     /// The first `limit` entries within `range`, in key order.

@@ -95,10 +95,10 @@ impl Transfer {
             let Some(succeeded) = session.tick(env) else { return };
             if succeeded {
                 let fetched = self.fetched.entry(session.peer()).or_default();
-                *fetched = &*fetched | session.partitions();
+                *fetched = &*fetched | &(session.partitions() - session.missed());
             }
+            self.plan_at = if session.missed().is_empty() { env.now } else { env.now + RETRY };
             self.session = None;
-            self.plan_at = env.now;
         }
         if self.is_unannounced() && env.liveness.all_have_seen(env.view) {
             self.announced = self.wanted.clone();

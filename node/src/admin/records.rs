@@ -4,7 +4,7 @@ use cesto_common::Key;
 
 use super::{Answer, Copy, RECORDS_PER_PAGE};
 use crate::record::Packed;
-use crate::store::{EVERYWHERE, Shelf, Store, order};
+use crate::store::{EVERYWHERE, Fault, Shelf, Store, order};
 
 const EXPORT_BYTES: usize = 1 << 20;
 
@@ -20,7 +20,8 @@ pub fn inspect(store: &mut Store, key: &Key) -> Answer {
     Answer::Copies(copies.collect())
 }
 
-pub fn export(store: &mut Store, after: Option<&Key>) -> Answer {
+/// Fails at a copy that may be good and cannot be given, or a backup would lack it in silence.
+pub fn export(store: &mut Store, after: Option<&Key>) -> Result<Answer, String> {
     let shelves: Vec<Shelf> = store.counts().keys().copied().collect();
     let listed =
         shelves.into_iter().flat_map(|s| store.list(s, [EVERYWHERE], after, RECORDS_PER_PAGE));
@@ -29,16 +30,20 @@ pub fn export(store: &mut Store, after: Option<&Key>) -> Answer {
     keys.dedup();
     let (mut records, mut next, mut bytes) = (Vec::new(), None, 0);
     for key in keys.into_iter().take(RECORDS_PER_PAGE) {
-        if let Ok(Some(record)) = store.load_all(&key) {
-            bytes += record.bytes.len();
-            records.push((key.clone(), record));
+        match store.load_all(&key) {
+            Ok(Some(record)) => {
+                bytes += record.bytes.len();
+                records.push((key.clone(), record));
+            }
+            Ok(None) | Err(Fault::Damaged) => {}
+            Err(fault) => return Err(explain(fault).into()),
         }
         next = Some(key);
         if bytes >= EXPORT_BYTES {
             break;
         }
     }
-    Answer::Records { records, next }
+    Ok(Answer::Records { records, next })
 }
 
 pub fn import(store: &mut Store, records: &[(Key, Packed)]) -> Result<Answer, String> {
@@ -49,7 +54,18 @@ pub fn import(store: &mut Store, records: &[(Key, Packed)]) -> Result<Answer, St
         return Err(format!("a record cannot be restored: {error}"));
     }
     for (key, record) in records {
-        store.merge(Shelf::Owned, key, record).map_err(|_| "a stored record cannot be merged")?;
+        store.merge(Shelf::Owned, key, record).map_err(explain)?;
     }
     Ok(Answer::Done)
+}
+
+fn explain(fault: Fault) -> &'static str {
+    match fault {
+        Fault::Damaged => "a stored record cannot be merged; run `cesto admin scrub`",
+        Fault::Unreadable => {
+            "the node cannot read a record from its disk; run `cesto admin scrub` and try again, \
+             or stop that node"
+        }
+        Fault::Newer => "the node has a record from a later release; upgrade cesto there",
+    }
 }

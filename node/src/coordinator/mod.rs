@@ -27,6 +27,7 @@ use crate::env::Env;
 use crate::message::CallId;
 use crate::outbox::Outbox;
 use crate::replica::{Answer, Copy};
+use crate::store::Fault;
 
 /// Clients that may wait for a quorum at once. Past this, or the next two, the answer is "busy".
 const MAX_CLIENTS: usize = 2048;
@@ -37,8 +38,8 @@ const MAX_WRITE_BYTES: usize = 64 << 20;
 /// Bytes of records in the reads, at which no more begin. At twice this, those that have begun
 /// take no further copy: a read's size is known only once a copy has come.
 const MAX_READ_BYTES: usize = 16 << 20;
-/// Wrong answers in a row after which a replica is rebuilt.
-const STRIKES: u8 = 3;
+/// Wrong answers in a row, each for another key, after which a replica is rebuilt.
+const STRIKES: usize = 3;
 
 enum Work {
     Read(Read),
@@ -62,7 +63,8 @@ pub struct Coordinator {
     waiting: Waiting,
     /// Waiting reads that are under way rather than parked.
     looking: BTreeMap<Key, BTreeSet<CallId>>,
-    strikes: BTreeMap<NodeId, u8>,
+    /// The keys that each replica has answered wrongly since its last right answer.
+    strikes: BTreeMap<NodeId, BTreeSet<Key>>,
     read_repairs: u64,
 }
 
@@ -106,7 +108,7 @@ impl Coordinator {
     /// Takes in a replica's answer. Returns the replica if it is now to be rebuilt.
     pub fn receive(&mut self, env: &mut Env, from: NodeId, answer: Answer) -> Option<NodeId> {
         let (Answer::Kept(call) | Answer::Fetched { call, .. } | Answer::Refused(call, _)) = answer;
-        let mut wrong = None;
+        let mut wrong_key = None;
         match (answer, &mut self.pending.get_mut(&call)?.work) {
             (Answer::Kept(_), Work::Write(write)) => {
                 _ = write.tally.settle(from, Standing::Answered)
@@ -122,13 +124,17 @@ impl Coordinator {
             }
             (Answer::Fetched { copy, complete, .. }, Work::Read(read)) => {
                 self.read_bytes -= read.weight();
-                wrong = Some(read.receive(env, from, copy, complete).is_err());
+                match read.receive(env, from, copy, complete) {
+                    Ok(()) => _ = self.strikes.remove(&from),
+                    Err(Fault::Damaged) => wrong_key = Some(read.key.clone()),
+                    Err(Fault::Unreadable | Fault::Newer) => {}
+                }
                 self.read_bytes += read.weight();
             }
             _ => {}
         }
         self.advance(env, call);
-        self.strike(from, wrong?).then_some(from)
+        self.strike(from, wrong_key?).then_some(from)
     }
 
     pub fn tick(&mut self, env: &mut Env, held: &PartitionSet) {
@@ -274,13 +280,11 @@ impl Coordinator {
         }
     }
 
-    /// Counts wrong answers in a row, and says whether `node` has just given one too many.
-    fn strike(&mut self, node: NodeId, wrong: bool) -> bool {
-        let strikes = self.strikes.remove(&node).unwrap_or(0) + 1;
-        if wrong && strikes < STRIKES {
-            self.strikes.insert(node, strikes);
-        }
-        wrong && strikes == STRIKES
+    /// Counts a wrong answer, and says whether `node` has just given one too many.
+    fn strike(&mut self, node: NodeId, key: Key) -> bool {
+        let keys = self.strikes.entry(node).or_default();
+        keys.insert(key);
+        keys.len() == STRIKES && self.strikes.remove(&node).is_some()
     }
 }
 

@@ -9,7 +9,7 @@ use crate::env::Env;
 use crate::message::{CallId, Message};
 use crate::record::{Packed, Record};
 use crate::replica::{Ask, Copy};
-use crate::store::{Damaged, Shelf};
+use crate::store::{Fault, Shelf};
 
 pub struct Read {
     call: CallId,
@@ -27,6 +27,8 @@ pub struct Read {
     complete: Vec<NodeId>,
     /// A live primary's copy was not to be had just now. No fallback may answer in its place.
     strict: bool,
+    /// Some copy has a later format, so an answer from the others could hide a write.
+    met_newer: bool,
     pub tally: Tally,
 }
 
@@ -45,12 +47,20 @@ impl Read {
             copies: Vec::new(),
             complete: Vec::new(),
             strict: false,
+            met_newer: false,
             tally: Tally::new(env.now),
         };
         if let Some(me) = env.view.primaries(partition).find(|member| member.id() == env.me) {
             read.tally.add(env, me, None);
         }
-        let copy = own.map_or(Copy::Damaged, |own| own.map_or(Copy::Absent, Copy::Other));
+        let copy = match own {
+            Ok(own) => own.map_or(Copy::Absent, Copy::Other),
+            Err(Fault::Damaged) => Copy::Damaged,
+            Err(fault) => {
+                read.go_without(env, env.me, fault.to_string());
+                return read;
+            }
+        };
         // Damage here is counted when another coordinator meets it.
         if read.receive(env, env.me, copy, held_here).is_err() {
             read.own = None;
@@ -62,18 +72,18 @@ impl Read {
         self.merged.value_bytes()
     }
 
-    /// Takes in a replica's copy, unless it is wrong.
+    /// Takes in a replica's copy, unless it is wrong or in a later format.
     pub fn receive(
         &mut self,
         env: &Env,
         from: NodeId,
         copy: Copy,
         complete: bool,
-    ) -> Result<(), Damaged> {
+    ) -> Result<(), Fault> {
         let had = match copy {
             Copy::Absent => Ok(None),
             Copy::Same => Ok(self.own),
-            Copy::Damaged => Err(Damaged),
+            Copy::Damaged => Err(Fault::Damaged),
             Copy::Other(packed) => self.open(env, from, &packed).map(|record| {
                 if self.merged == Record::default() {
                     (self.merged, self.digest) = (record, Some(packed.digest));
@@ -86,7 +96,11 @@ impl Read {
         };
         let trusted = complete && env.view.member(from).is_some_and(Member::is_whole);
         let standing = match had {
-            Err(Damaged) => Standing::Failed("its copy is damaged".into()),
+            Err(Fault::Newer) => {
+                self.go_without(env, from, Fault::Newer.to_string());
+                return Err(Fault::Newer);
+            }
+            Err(fault) => Standing::Failed(fault.to_string()),
             Ok(_) if !trusted && self.is_primary(env, from) => {
                 Standing::Failed("it is still being filled".into())
             }
@@ -99,9 +113,10 @@ impl Read {
         had.map(|_| ())
     }
 
-    /// Does without the copy of a node that is too busy, or for which this one is. A fallback has
-    /// only what was written while a primary was out, so under mere load it would hide writes.
+    /// Does without a copy that may be good, as when its node or this one is too busy. A fallback
+    /// has only what was written while a primary was out, so under mere load it would hide writes.
     pub fn go_without(&mut self, env: &Env, node: NodeId, why: String) {
+        self.met_newer |= why == Fault::Newer.to_string();
         let is_news = self.tally.settle(node, Standing::Failed(why));
         self.strict |= is_news && env.liveness.is_up(node) && self.is_primary(env, node);
     }
@@ -132,6 +147,9 @@ impl Read {
 
     /// The client's answer, once there is one. Primaries are judged by today's view.
     pub fn outcome(&mut self, env: &Env) -> Option<Outcome> {
+        if self.met_newer {
+            return Some(Err(Fault::Newer.into()));
+        }
         let needed = env.view.replies_needed(self.get.r);
         let primaries = env.view.primaries(self.partition);
         let primaries = primaries.filter(|member| self.complete.contains(&member.id())).count();
@@ -153,7 +171,7 @@ impl Read {
             } else {
                 format!("{answered} of the {needed} nodes needed answered the read")
             };
-            Err(self.tally.unavailable(env, &what))
+            Err(self.tally.refusal(env, &what))
         })
     }
 
@@ -177,8 +195,8 @@ impl Read {
     }
 
     /// This node's store has checked its own copy already.
-    fn open(&self, env: &Env, from: NodeId, copy: &Packed) -> Result<Record, Damaged> {
-        if from == env.me { copy.decode() } else { copy.unpack(&self.key) }.map_err(|_| Damaged)
+    fn open(&self, env: &Env, from: NodeId, copy: &Packed) -> Result<Record, Fault> {
+        if from == env.me { copy.decode() } else { copy.unpack(&self.key) }.map_err(Fault::from)
     }
 
     fn is_primary(&self, env: &Env, node: NodeId) -> bool {

@@ -7,6 +7,7 @@ use cesto_common::members::{Member, NodeId};
 use cesto_common::request::{Code, Refusal};
 
 use crate::env::Env;
+use crate::store::Fault;
 
 /// After this long without an answer, a fallback stands in, and the replica is asked again.
 const SLOW: Duration = Duration::from_millis(500);
@@ -95,8 +96,12 @@ impl Tally {
         self.is_past_deadline(env.now) || !self.asked.iter().any(may_answer)
     }
 
-    /// Says `what` fell short, then who failed and how.
-    pub fn unavailable(&self, env: &Env, what: &str) -> Refusal {
+    /// Says `what` fell short, then who failed and how. Trying again does not help against a copy
+    /// in a later format, so that is told instead.
+    pub fn refusal(&self, env: &Env, what: &str) -> Refusal {
+        if self.count(&Standing::Failed(Fault::Newer.to_string())) > 0 {
+            return Fault::Newer.into();
+        }
         let failures = self.asked.iter().filter_map(|asked| {
             let name = &env.view.table().get(asked.node)?.name;
             match &asked.standing {

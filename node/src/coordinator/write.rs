@@ -104,7 +104,7 @@ impl Write {
         }
         self.tally.is_hopeless(env).then(|| {
             let what = format!("{kept} of the {needed} nodes needed stored the write");
-            Err(self.tally.unavailable(env, &what))
+            Err(self.tally.refusal(env, &what))
         })
     }
 

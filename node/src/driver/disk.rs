@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 
 use tokio::sync::mpsc::{Receiver, channel};
 
+use super::start::{StartError, start_node};
 use crate::config::{Config, Exit};
 use crate::folder::{DataFolder, OpenError};
 use crate::node::Node;
@@ -90,12 +91,6 @@ impl DiskThread {
     }
 }
 
-/// Each start draws a seed of its own from the system, or a dot could be made twice.
-pub fn start_node(config: &Config, folder: &Arc<DataFolder>) -> Result<Node, Exit> {
-    let seed = getrandom::u64().expect("the system has randomness");
-    Node::start(config.clone(), folder.clone(), seed)
-}
-
 struct Recovery {
     pause: Duration,
     relapses: u32,
@@ -118,20 +113,21 @@ impl Recovery {
             );
         }
         let mut told = String::new();
-        loop {
+        let node = loop {
             thread::sleep(self.pause);
             self.pause = LONGEST_PAUSE.min(self.pause * 2);
-            match folder.reopen() {
-                Ok(()) => break,
+            let cause = match folder.reopen().map(|()| start_node(config, folder.clone())) {
+                Ok(Ok(node)) => break node,
+                Ok(Err(StartError::Exit(exit))) => return Err(exit),
                 Err(OpenError::Damaged(cause)) => return Err(Exit::Unreadable(cause)),
-                Err(error) if error.to_string() == told => {}
-                Err(error) => {
-                    told = error.to_string();
-                    tracing::error!(cause = told, "cannot reopen the store yet; still trying");
-                }
+                Ok(Err(error)) => error.to_string(),
+                Err(error) => error.to_string(),
+            };
+            if cause != told {
+                tracing::error!(cause, "cannot reopen the store yet; still trying");
+                told = cause;
             }
-        }
-        let node = start_node(config, folder)?;
+        };
         self.recovered_at = Some(Instant::now());
         tracing::warn!("the store is open again, and the node is back in service");
         Ok(node)

@@ -5,6 +5,7 @@
 
 mod disk;
 mod readings;
+mod start;
 
 use std::pin::pin;
 use std::sync::Arc;
@@ -47,7 +48,7 @@ pub struct Driver {
 
 impl Driver {
     pub fn start(config: Config, around: Surroundings) -> anyhow::Result<Self> {
-        let node = disk::start_node(&config, &around.folder)?;
+        let node = start::start_node(&config, around.folder.clone())?;
         let disk = DiskThread::spawn(config, around.folder.clone())?;
         Ok(Self { node, epoch: Instant::now(), disk, around, found: Vec::new() })
     }

@@ -18,7 +18,7 @@ impl Driver {
             ("hints", "Records kept for members that were down", report.hints),
             ("transfer_partitions", "Partitions still to fetch", report.partitions_wanted),
             ("transfer_keys", "Records still to hand over to their owners", report.strays),
-            ("damaged_records", "Damaged records not yet restored", report.damaged),
+            ("damaged_records", "Records that are damaged or unreadable", report.damaged),
             ("disk_failed", "Whether the store is out of use", failed.into()),
             ("disk_used_bytes", "Size of the store, without its journals", usage.used),
             ("disk_free_bytes", "Room left on the store's file system", usage.free),

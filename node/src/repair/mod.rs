@@ -62,7 +62,7 @@ pub enum Ask {
 pub enum Answer {
     Hashes(#[serde(deserialize_with = "capped::<_, _, { PAGE * FANOUT as usize }>")] Vec<Digest>),
     Listing(#[serde(deserialize_with = "capped::<_, _, PAGE>")] Vec<(Key, Digest)>),
-    /// As many of the wanted records as fit, in order. `None` for one that is gone or damaged.
+    /// As many of the wanted records as fit, in order. `None` for one that is gone or not to be had.
     Records(#[serde(deserialize_with = "capped::<_, _, PAGE>")] Vec<Option<Packed>>),
 }
 

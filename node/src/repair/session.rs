@@ -13,7 +13,7 @@ use crate::message::{CallId, Message};
 use crate::pace::{PAGE_BYTES, Pace};
 use crate::record::Packed;
 use crate::store::merkle::LEAF_LEVEL;
-use crate::store::{Shelf, order};
+use crate::store::{DAMAGED, Shelf, order};
 
 const MIB_PER_SECOND: u32 = 24;
 const RESEND_AFTER: Duration = Duration::from_secs(1);
@@ -30,6 +30,8 @@ pub struct Session {
     peer: NodeId,
     scope: Scope,
     partitions: PartitionSet,
+    /// Those with a record that the peer listed, and that did not get into the store here.
+    missed: PartitionSet,
     dry_run: bool,
     /// For each level, the parents whose children are yet to be compared; then differing leaves.
     to_visit: [VecDeque<u16>; LEAF_LEVEL as usize + 2],
@@ -49,6 +51,7 @@ impl Session {
         let mut session = Self {
             peer,
             partitions: scope.partitions(env, peer),
+            missed: PartitionSet::default(),
             scope,
             dry_run,
             to_visit: Default::default(),
@@ -71,6 +74,11 @@ impl Session {
 
     pub fn partitions(&self) -> &PartitionSet {
         &self.partitions
+    }
+
+    /// Those of its partitions that even a session that succeeds has not caught up on.
+    pub fn missed(&self) -> &PartitionSet {
+        &self.missed
     }
 
     pub fn awaits(&self, call: CallId) -> bool {
@@ -178,7 +186,8 @@ impl Session {
             }
             self.differing.push(key.clone());
             if !self.dry_run {
-                if theirs.is_some() { &mut self.to_want } else { &mut self.to_give }.push_back(key);
+                let is_wanted = theirs.is_some_and(|digest| digest != DAMAGED);
+                if is_wanted { &mut self.to_want } else { &mut self.to_give }.push_back(key);
             }
         }
         let queue = &mut self.to_visit[usize::from(LEAF_LEVEL) + 1];
@@ -191,10 +200,13 @@ impl Session {
     fn take_in(&mut self, env: &mut Env, want: Vec<Key>, records: Vec<Option<Packed>>) {
         let mut want = want.into_iter();
         for (record, key) in records.into_iter().zip(&mut want) {
-            let same_now = record.is_some_and(|record| {
-                env.store.merge(Shelf::Owned, &key, &record) == Ok(record.digest)
+            let same_now = record.and_then(|record| {
+                Some(env.store.merge(Shelf::Owned, &key, &record).ok()? == record.digest)
             });
-            if !same_now {
+            if same_now.is_none() {
+                self.missed.insert(key.partition());
+            }
+            if same_now != Some(true) {
                 self.to_give.push_back(key);
             }
         }

@@ -2,31 +2,34 @@
 //!
 //! Writes show at once and become durable with the next batch. An error that leaves the store's
 //! state in doubt is sticky: the node checks [`Store::failure`] before it sends anything, so
-//! callers here need not.
+//! callers here need not. A [`Fault`] concerns one copy alone.
 
 mod cache;
 mod disk;
+mod fault;
 mod filter;
+mod index;
 pub mod merkle;
 pub mod meta;
 pub mod slot;
+mod unreadable;
 
-use std::collections::BTreeMap;
 use std::io;
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use bytes::Bytes;
-use cesto_common::members::NodeId;
-use cesto_common::request::{Code, Refusal};
-use cesto_common::{Actor, Digest, Key, Partition, PartitionSet};
+use cesto_common::request::Refusal;
+use cesto_common::{Actor, Digest, Key};
 
 use self::cache::Cache;
 pub use self::disk::{BatchNumber, Disk};
-use self::filter::Filter;
+pub use self::fault::Fault;
+use self::index::Index;
 use self::merkle::Tree;
 pub use self::slot::Shelf;
 use self::slot::{Mint, Slot};
+use self::unreadable::UnreadableCopies;
 use crate::record::{Context, Packed, Record, Sibling};
 use crate::storage::{Space, Storage};
 
@@ -41,22 +44,14 @@ const BACKLOG_BYTES: usize = 32 << 20;
 
 /// Listed for a copy that failed its checksum. It differs from every good copy, so repair
 /// replaces it, and yet the key does not pass for absent.
-const DAMAGED: Digest = Digest([0xff; 16]);
-
-/// Bytes that fail their checksum.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Damaged;
+pub const DAMAGED: Digest = Digest([0xff; 16]);
 
 pub struct Store {
     pub disk: Disk,
+    pub unreadable: UnreadableCopies,
     boot: u64,
-    tree: Tree,
+    index: Index,
     cache: Cache,
-    filter: Filter,
-    counts: BTreeMap<Shelf, u64>,
-    /// For each target, the partitions that have had a hint since its shelf was last empty.
-    hinted: BTreeMap<NodeId, PartitionSet>,
-    damaged: u64,
     restored: u64,
     failure: Option<String>,
 }
@@ -68,12 +63,9 @@ impl Store {
         let mut store = Self {
             disk: Disk::new(storage),
             boot: boot.max(1),
-            tree: Tree::new(),
+            unreadable: UnreadableCopies::default(),
+            index: Index::new(),
             cache: cache::new(cache_bytes),
-            filter: Filter::new(),
-            counts: BTreeMap::new(),
-            hinted: BTreeMap::new(),
-            damaged: 0,
             restored: 0,
             failure: None,
         };
@@ -84,31 +76,39 @@ impl Store {
             from = [last, &[0][..]].concat();
             for (slot, digest) in &page {
                 let (shelf, position, _) = slot::split(slot).ok_or_else(unreadable_key)?;
-                store.filter.insert(position, slot);
-                store.account(shelf, position, None, Some(as_digest(digest)));
+                store.index.filter.insert(position, slot);
+                store.index.update(shelf, position, None, Some(as_digest(digest)));
             }
         }
     }
 
     /// A copy, checked against its digest.
-    pub fn load(&mut self, shelf: Shelf, key: &Key) -> Result<Option<Packed>, Damaged> {
+    pub fn load(&mut self, shelf: Shelf, key: &Key) -> Result<Option<Packed>, Fault> {
         Ok(self.load_minted(&shelf.slot(key))?.map(|(_, packed)| packed))
     }
 
     /// As [`load`](Self::load), for a copy that was listed with `digest`.
-    pub fn verify(&mut self, shelf: Shelf, key: &Key, digest: Digest) -> Result<Packed, Damaged> {
-        let copy = self.load(shelf, key)?.filter(|packed| packed.digest == digest);
-        copy.ok_or_else(|| self.mark_damaged(&shelf.slot(key)))
+    pub fn verify(&mut self, shelf: Shelf, key: &Key, digest: Digest) -> Result<Packed, Fault> {
+        let slot = shelf.slot(key);
+        match self.load(shelf, key)? {
+            Some(copy) if copy.digest == digest => Ok(copy),
+            // It was marked, and reads well after all.
+            Some(copy) if digest == DAMAGED => {
+                self.set_digest(&slot, Some(DAMAGED), Some(copy.digest));
+                Ok(copy)
+            }
+            _ => Err(self.mark_damaged(&slot)),
+        }
     }
 
     /// The merge of every copy of `key` here, hints included.
-    pub fn load_all(&mut self, key: &Key) -> Result<Option<Packed>, Damaged> {
+    pub fn load_all(&mut self, key: &Key) -> Result<Option<Packed>, Fault> {
         let owned = self.load(Shelf::Owned, key)?;
         self.with_hints(key, owned)
     }
 
     /// As [`load_all`](Self::load_all), through the cache.
-    pub fn read(&mut self, key: &Key) -> Result<Option<Packed>, Damaged> {
+    pub fn read(&mut self, key: &Key) -> Result<Option<Packed>, Fault> {
         let mut owned = self.cache.get(key).cloned();
         if owned.is_none() {
             owned = self.load(Shelf::Owned, key)?;
@@ -117,13 +117,13 @@ impl Store {
         self.with_hints(key, owned)
     }
 
-    fn with_hints(
-        &mut self,
-        key: &Key,
-        mut all: Option<Packed>,
-    ) -> Result<Option<Packed>, Damaged> {
+    fn with_hints(&mut self, key: &Key, mut all: Option<Packed>) -> Result<Option<Packed>, Fault> {
         for target in self.hint_targets() {
-            let Ok(Some(hint)) = self.load(Shelf::HintFor(target), key) else { continue };
+            let hint = match self.load(Shelf::HintFor(target), key) {
+                Ok(None) | Err(Fault::Damaged) => continue,
+                Ok(Some(hint)) => hint,
+                Err(fault) => return Err(fault),
+            };
             all = Some(match all {
                 Some(all) => merged(key, &all, &hint)?,
                 None => hint,
@@ -133,16 +133,21 @@ impl Store {
     }
 
     /// Merges in a copy from elsewhere, unless it is damaged. Gives the digest now stored.
-    pub fn merge(&mut self, shelf: Shelf, key: &Key, incoming: &Packed) -> Result<Digest, Damaged> {
+    pub fn merge(&mut self, shelf: Shelf, key: &Key, incoming: &Packed) -> Result<Digest, Fault> {
         if !incoming.is_intact(key) {
-            return Err(Damaged);
+            return Err(Fault::Damaged);
         }
         let slot = shelf.slot(key);
         let listed = self.listed(&slot);
         let (mint, packed) = match listed.map(|_| self.load_minted(&slot)) {
             Some(Ok(Some((mint, own)))) if own.digest == incoming.digest => (mint, own),
             Some(Ok(Some((mint, own)))) => (mint, merged(key, &own, incoming)?),
-            Some(_) => return Ok(self.restore(&slot, incoming)),
+            // The very bytes that were stored, so nothing can be lost. It heals a bad block.
+            Some(Err(Fault::Unreadable)) if listed == Some(incoming.digest) => {
+                return Ok(self.restore(&slot, incoming));
+            }
+            Some(Ok(None) | Err(Fault::Damaged)) => return Ok(self.restore(&slot, incoming)),
+            Some(Err(fault)) => return Err(fault),
             None => (Mint::NONE, incoming.clone()),
         };
         if listed != Some(packed.digest) {
@@ -165,16 +170,14 @@ impl Store {
     ) -> Result<Packed, Refusal> {
         let slot = shelf.slot(key);
         let mut listed = self.listed(&slot);
-        let own = listed.map_or(Ok(None), |_| self.load_minted(&slot));
-        if own.is_err() {
-            listed = Some(DAMAGED);
-        }
-        let (mint, record) = match own.ok().flatten() {
-            Some((mint, own)) => {
-                let unreadable = |error| Refusal::new(Code::Upgrade, format!("{error}"));
-                (mint, own.decode().map_err(unreadable)?)
+        let (mint, record) = match listed.map_or(Ok(None), |_| self.load_minted(&slot)) {
+            Ok(Some((mint, own))) => (mint, own.decode().map_err(Fault::from)?),
+            Ok(None) => (Mint::NONE, Record::default()),
+            Err(Fault::Damaged) => {
+                listed = Some(DAMAGED);
+                (Mint::NONE, Record::default())
             }
-            None => (Mint::NONE, Record::default()),
+            Err(fault) => return Err(fault.into()),
         };
         let mint =
             if mint.boot == self.boot { mint } else { Mint { boot: self.boot, actor: fresh } };
@@ -191,6 +194,11 @@ impl Store {
             self.set(&slot, Some(taken), None);
         }
         unchanged
+    }
+
+    /// Takes a copy that cannot be read for damaged, so that any good one may replace it.
+    pub fn give_up(&mut self, shelf: Shelf, key: &Key) {
+        self.mark_damaged(&shelf.slot(key));
     }
 
     /// Deletes a copy if it is marked as damaged.
@@ -224,39 +232,16 @@ impl Store {
         entries
     }
 
-    pub fn tree(&self) -> &Tree {
-        &self.tree
-    }
-
     /// Whether the tree equals one built from the records themselves.
     pub fn tree_matches_records(&mut self) -> bool {
         let mut rebuilt = Tree::new();
         let records = self.disk.scan(Space::Records, &[0][..]..&[1][..], usize::MAX / 2);
         for (slot, value) in self.or_fail(records) {
             let Some(key) = slot::key(&slot) else { return false };
-            let intact = slot::decode_value(&value).filter(|(_, packed)| packed.is_intact(&key));
+            let intact = slot::decode_value(&value).ok().filter(|(_, p)| p.is_intact(&key));
             rebuilt.update(key.position(), None, Some(intact.map_or(DAMAGED, |(_, p)| p.digest)));
         }
-        rebuilt == self.tree
-    }
-
-    /// The shelves that hold something, and how many copies each.
-    pub fn counts(&self) -> &BTreeMap<Shelf, u64> {
-        &self.counts
-    }
-
-    pub fn hint_targets(&self) -> Vec<NodeId> {
-        self.hinted.keys().copied().collect()
-    }
-
-    /// At least every partition with a hint for `target`.
-    pub fn hinted_partitions(&self, target: NodeId) -> PartitionSet {
-        self.hinted.get(&target).cloned().unwrap_or_default()
-    }
-
-    /// Copies that are marked as damaged now.
-    pub fn damaged(&self) -> u64 {
-        self.damaged
+        rebuilt == *self.tree()
     }
 
     /// Damaged copies that good ones have replaced since the start.
@@ -282,33 +267,46 @@ impl Store {
     }
 
     fn listed(&mut self, slot: &Slot) -> Option<Digest> {
-        if !self.filter.may_have(slot.position, &slot.bytes) {
+        if !self.index.filter.may_have(slot.position, &slot.bytes) {
             return None;
         }
         let listed = self.disk.get(Space::Digests, &slot.bytes);
         self.or_fail(listed).map(|bytes| as_digest(&bytes))
     }
 
-    fn load_minted(&mut self, slot: &Slot) -> Result<Option<(Mint, Packed)>, Damaged> {
-        if !self.filter.may_have(slot.position, &slot.bytes) {
+    fn load_minted(&mut self, slot: &Slot) -> Result<Option<(Mint, Packed)>, Fault> {
+        if !self.index.filter.may_have(slot.position, &slot.bytes) {
             return Ok(None);
         }
         let copy = match self.disk.get(Space::Records, &slot.bytes) {
-            Ok(Some(value)) => slot::decode_value(&value).filter(|(_, p)| p.is_intact(slot.key)),
-            _ if self.listed(slot).is_none() => return Ok(None),
-            // Listed, yet gone or unreadable. One bad block need not stop the node.
-            _ => None,
+            Ok(Some(value)) => slot::decode_value(&value),
+            missing => match (missing, self.listed(slot)) {
+                (_, None) => return Ok(None),
+                (Err(error), Some(listed))
+                    if listed != DAMAGED && Fault::from(&error) == Fault::Unreadable =>
+                {
+                    self.unreadable.insert(slot.shelf, slot.key, &error);
+                    return Err(Fault::Unreadable);
+                }
+                // Listed, yet gone or wrong.
+                _ => Err(Fault::Damaged),
+            },
         };
-        copy.map(Some).ok_or_else(|| self.mark_damaged(slot))
+        self.unreadable.remove(slot.shelf, slot.key);
+        match copy {
+            Ok((mint, packed)) if packed.is_intact(slot.key) => Ok(Some((mint, packed))),
+            Err(Fault::Newer) => Err(Fault::Newer),
+            _ => Err(self.mark_damaged(slot)),
+        }
     }
 
-    fn mark_damaged(&mut self, slot: &Slot) -> Damaged {
+    fn mark_damaged(&mut self, slot: &Slot) -> Fault {
         let listed = self.listed(slot);
         if listed != Some(DAMAGED) {
             tracing::warn!(partition = slot.key.partition().index(), "a stored record is damaged");
             self.set_digest(slot, listed, Some(DAMAGED));
         }
-        Damaged
+        Fault::Damaged
     }
 
     fn restore(&mut self, slot: &Slot, good: &Packed) -> Digest {
@@ -320,12 +318,12 @@ impl Store {
     fn set(&mut self, slot: &Slot, old: Option<Digest>, new: Option<(Mint, &Packed)>) {
         let value = new.map(|(mint, packed)| slot::encode_value(mint, packed));
         // Cached as a part of the stored value, so that the two share their memory.
-        let cached =
-            value.as_ref().filter(|_| slot.shelf == Shelf::Owned).and_then(slot::decode_value);
+        let cached = value.as_ref().filter(|_| slot.shelf == Shelf::Owned).map(slot::decode_value);
+        let was_bad = self.unreadable.remove(slot.shelf, slot.key) || old == Some(DAMAGED);
         self.disk.set(Space::Records, slot.bytes.clone(), value);
         self.set_digest(slot, old, new.map(|(_, packed)| packed.digest));
-        self.restored += u64::from(old == Some(DAMAGED) && new.is_some());
-        if let Some((_, packed)) = cached {
+        self.restored += u64::from(was_bad && new.is_some());
+        if let Some(Ok((_, packed))) = cached {
             self.cache.insert(slot.key.clone(), packed);
         }
     }
@@ -335,27 +333,11 @@ impl Store {
         if slot.shelf == Shelf::Owned {
             self.cache.remove(slot.key);
         }
-        self.filter.insert(slot.position, &slot.bytes);
+        self.unreadable.remove(slot.shelf, slot.key);
+        self.index.filter.insert(slot.position, &slot.bytes);
         let digest = new.map(|digest| Bytes::copy_from_slice(&digest.0));
         self.disk.set(Space::Digests, slot.bytes.clone(), digest);
-        self.account(slot.shelf, slot.position, old, new);
-    }
-
-    fn account(&mut self, shelf: Shelf, position: u16, old: Option<Digest>, new: Option<Digest>) {
-        let step =
-            |count: u64, up: bool, down: bool| (count + u64::from(up)).saturating_sub(down.into());
-        self.damaged = step(self.damaged, new == Some(DAMAGED), old == Some(DAMAGED));
-        match step(self.counts.get(&shelf).copied().unwrap_or(0), new.is_some(), old.is_some()) {
-            0 => self.counts.remove(&shelf),
-            count => self.counts.insert(shelf, count),
-        };
-        match shelf {
-            Shelf::Owned => self.tree.update(position, old, new),
-            Shelf::HintFor(target) if self.counts.contains_key(&shelf) => {
-                self.hinted.entry(target).or_default().insert(Partition::at(position));
-            }
-            Shelf::HintFor(target) => _ = self.hinted.remove(&target),
-        }
+        self.index.update(slot.shelf, slot.position, old, new);
     }
 }
 
@@ -365,9 +347,9 @@ pub fn order(key: &Key) -> (u16, &Key) {
 }
 
 /// Both must have passed their checksums.
-fn merged(key: &Key, a: &Packed, b: &Packed) -> Result<Packed, Damaged> {
-    let mut record = a.decode().map_err(|_| Damaged)?;
-    record.merge(b.decode().map_err(|_| Damaged)?);
+fn merged(key: &Key, a: &Packed, b: &Packed) -> Result<Packed, Fault> {
+    let mut record = a.decode()?;
+    record.merge(b.decode()?);
     Ok(record.pack(key))
 }
 

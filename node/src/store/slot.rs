@@ -12,7 +12,7 @@ use cesto_common::members::NodeId;
 use cesto_common::{Actor, Digest, Key, codec};
 use serde::{Deserialize, Serialize};
 
-use super::VALUE_VERSION;
+use super::{Fault, VALUE_VERSION};
 use crate::record::Packed;
 
 /// Whose copy it is.
@@ -109,11 +109,11 @@ pub fn encode_value(mint: Mint, packed: &Packed) -> Bytes {
 }
 
 /// No checksum covers the mint: damage to it only makes a new random actor.
-pub fn decode_value(value: &Bytes) -> Option<(Mint, Packed)> {
-    let rest = codec::strip_version(VALUE_VERSION, value).ok()?;
-    let (boot, rest) = rest.split_first_chunk()?;
-    let (actor, rest) = rest.split_first_chunk()?;
-    let (digest, rest) = rest.split_first_chunk()?;
+pub fn decode_value(value: &Bytes) -> Result<(Mint, Packed), Fault> {
+    let rest = codec::strip_version(VALUE_VERSION, value)?;
+    let (boot, rest) = rest.split_first_chunk().ok_or(Fault::Damaged)?;
+    let (actor, rest) = rest.split_first_chunk().ok_or(Fault::Damaged)?;
+    let (digest, rest) = rest.split_first_chunk().ok_or(Fault::Damaged)?;
     let mint = Mint { boot: u64::from_le_bytes(*boot), actor: Actor(u64::from_le_bytes(*actor)) };
-    Some((mint, Packed { digest: Digest(*digest), bytes: value.slice_ref(rest) }))
+    Ok((mint, Packed { digest: Digest(*digest), bytes: value.slice_ref(rest) }))
 }

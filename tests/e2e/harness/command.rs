@@ -33,7 +33,8 @@ pub struct Run {
 impl Cmd {
     /// With `home` as the user's home folder, and none of our `CESTO_` variables.
     pub fn new(home: &Path) -> Self {
-        let command = Self { args: Vec::new(), env: Vec::new(), input: Vec::new(), descriptors: None };
+        let command =
+            Self { args: Vec::new(), env: Vec::new(), input: Vec::new(), descriptors: None };
         command.env("HOME", home).without_env("XDG_DATA_HOME").without_env("XDG_CONFIG_HOME")
     }
 

@@ -1,7 +1,10 @@
 //! A disk that is full or gives wrong bytes harms no other copy.
 
+mod later_formats;
+mod read_errors;
+
 use cesto_common::Key;
-use cesto_common::members::Health;
+use cesto_common::members::{Health, Tenure};
 use cesto_common::request::{Get, Op, Reply};
 use cesto_node::admin::{Answer, Command};
 use cesto_node::probe;
@@ -20,6 +23,12 @@ fn damaged(keys: usize) -> (World, Vec<Host>) {
     let disk = world.disk(nodes[2]);
     probe::stored(disk).iter().for_each(|copy| disk.damage(&copy.slot));
     (world, nodes)
+}
+
+/// How `node` stands in the table of `seen_by`.
+fn tenure(world: &mut World, seen_by: Host, node: Host) -> Tenure {
+    let id = world.name(node).id();
+    world.view(seen_by).unwrap().member(id).unwrap().tenure.clone()
 }
 
 #[test]
@@ -83,6 +92,17 @@ fn three_wrong_answers_leave_a_replica_out_of_reads_until_it_is_rebuilt() {
     assert_eq!(health(&world), Health::Rebuilding);
     world.converge().unwrap();
     assert_filled(&mut world, nodes[2], 20);
+}
+
+#[test]
+fn three_reads_of_one_damaged_key_rebuild_no_replica() {
+    let (mut world, nodes) = damaged(1);
+    let before = tenure(&mut world, nodes[0], nodes[2]);
+    for _ in 0..3 {
+        world.submit(nodes[0], &Key::raw("key-0"), Op::Get(Get::default()));
+    }
+    world.converge().unwrap();
+    assert_eq!(tenure(&mut world, nodes[0], nodes[2]), before);
 }
 
 #[test]
