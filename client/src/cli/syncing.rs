@@ -93,6 +93,7 @@ fn shortfall(synced: &Synced) -> Option<Error> {
         {
             Some(Error::Upgrade("nothing was sent; your edits are safe on this device".into()))
         }
+        None if synced.warnings.contains(&Warning::NotRead) => None,
         None if !list.fetched => Some(Error::Unreachable(
             "the server does not have this list yet; ask whoever shared it to sync".into(),
         )),
@@ -105,6 +106,9 @@ fn summary(synced: &Synced) -> String {
     let state = match (synced.list.closed, synced.sent, synced.news.is_empty()) {
         (Some(closure), ..) => format!("this list {}", closure.advice()),
         (None, false, true) => "up to date".into(),
+        (None, true, true) if synced.warnings.contains(&Warning::NotRead) => {
+            "sent; the edits of others could not be fetched".into()
+        }
         (None, true, true) => "sent; nothing new came in".into(),
         (None, false, false) => came_in,
         (None, true, false) => format!("sent; {came_in}"),
@@ -125,6 +129,7 @@ fn document(before: &ListView, synced: Option<&Synced>, failure: Option<&Error>)
         "pending": list.pending,
         "sent": synced.is_some_and(|synced| synced.sent),
         "news": synced.map_or(&[][..], |synced| &synced.news),
+        "warnings": synced.map_or(&[][..], |synced| &synced.warnings),
         "error": failure.map(Error::to_string),
     })
 }

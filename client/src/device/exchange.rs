@@ -1,11 +1,13 @@
 //! Gets and puts of one sealed list.
 
+use std::time::Duration;
+
 use bytes::Bytes;
 use cesto_common::codec::DecodeError;
-use cesto_common::remote::Remote;
+use cesto_common::remote::{CallError, Remote};
 use cesto_common::request::{self, Code, Found, Get, Op, Put, Reply};
 use cesto_common::{Address, Digest};
-use tokio::time::Instant;
+use tokio::time::{Instant, sleep};
 
 use super::{Device, Warning};
 use crate::link::Ticket;
@@ -16,8 +18,11 @@ use crate::{Error, Result};
 
 /// Rounds of get and put, while other devices keep filling the key with siblings.
 pub const ROUNDS: usize = 8;
+/// Before a put that found no quorum is sent again.
+const PAUSE: Duration = Duration::from_millis(100);
 
 /// Talks to the cluster about one key, until one deadline.
+#[derive(Clone)]
 pub struct Exchange<'a> {
     pub device: &'a Device,
     pub ticket: Ticket,
@@ -74,10 +79,10 @@ impl Exchange<'_> {
         let put = Put::signed(&signer, context, sealed);
         let invited = self.invited();
         let mut permit = self.ticket.permit.or(invited);
-        let mut answer = self.call(Op::Put(Put { permit, ..put.clone() })).await;
+        let mut answer = self.insist(Put { permit, ..put.clone() }).await;
         if is_refusal(&answer, Code::NotInvited) && invited.is_some() && invited != permit {
             permit = invited;
-            answer = self.call(Op::Put(Put { permit, ..put })).await;
+            answer = self.insist(Put { permit, ..put }).await;
         }
         if is_refusal(&answer, Code::MergeFirst) {
             return Ok(false);
@@ -119,6 +124,24 @@ impl Exchange<'_> {
     /// The permit that this device's invite gives.
     pub fn invited(&self) -> Option<Digest> {
         Some(request::permit(self.device.invite.as_ref()?, &self.ticket.keys.public()))
+    }
+
+    /// Sends `put` again while routers answer that they found no quorum, and there is time. Nodes
+    /// need a moment to agree on who is up, and an edit that is not stored waits for the next sync.
+    async fn insist(&self, mut put: Put) -> Answer {
+        let mut answer = self.call(Op::Put(put.clone())).await;
+        put.retry = true;
+        while matches!(answer, Err(CallError::Unavailable(_)))
+            && Instant::now() + PAUSE < self.deadline
+        {
+            sleep(PAUSE).await;
+            match self.call(Op::Put(put.clone())).await {
+                // A router's own word says more than an attempt that ran out of time.
+                Err(CallError::Unreachable(_)) => break,
+                next => answer = next,
+            }
+        }
+        answer
     }
 
     async fn call(&self, op: Op) -> Answer {

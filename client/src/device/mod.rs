@@ -4,6 +4,7 @@
 //! touches the network. [`sync`], [`share`] and [`watch`] do, through [`exchange`], and never while
 //! the store is open.
 
+mod blind;
 mod catalog;
 mod edit;
 mod exchange;

@@ -50,6 +50,7 @@ pub enum Shelf {
     Author(u64),
     Operation(OperationId),
     Suggestions,
+    Doubt,
 }
 
 fn prefix(list: ListId) -> Vec<u8> {
@@ -64,6 +65,7 @@ impl Shelf {
             Self::Author(number) => (b'a', &number.to_be_bytes()),
             Self::Operation(OperationId(digest)) => (b'o', &digest.0),
             Self::Suggestions => (b's', &[]),
+            Self::Doubt => (b'd', &[]),
         };
         [&prefix(list), &[kind][..], rest].concat()
     }

@@ -79,6 +79,10 @@ impl Device {
         if synced.warnings.contains(&Warning::NewerFormat) {
             return Err(Error::Upgrade(Warning::NewerFormat.to_string()));
         }
+        if synced.warnings.contains(&Warning::NotRead) {
+            // The new key would lack the edits of others.
+            return Err(not_read());
+        }
         let record = self.load(synced.list.id.into()).await?;
         record.refuse_unless_writable()?;
 
@@ -115,6 +119,7 @@ impl Device {
             None if synced.warnings.contains(&Warning::NewerFormat) => {
                 Err(Error::Upgrade(Warning::NewerFormat.to_string()))
             }
+            None if synced.warnings.contains(&Warning::NotRead) => Err(not_read()),
             None => Err(Error::Unreachable(
                 "the server does not have this list yet; the link is remembered, so ask whoever \
                  shared it to sync, then sync here"
@@ -170,6 +175,11 @@ impl Device {
         }
         self.transact(move |device, store| record.erase(store).map(|()| device.show(&record))).await
     }
+}
+
+fn not_read() -> Error {
+    let message = "the server has stored your edits, but cannot give the list just now; try again";
+    Error::Unreachable(message.into())
 }
 
 fn closed_link(closure: Closure) -> Error {

@@ -1,7 +1,8 @@
 //! Sync: get, merge, and put if this device knows something that the cluster lacks.
 //!
 //! What is sent is the whole list, so sending it twice doubles nothing. What the cluster is known
-//! to have is a clock, so an edit that is made meanwhile stays pending.
+//! to have is a clock, so an edit that is made meanwhile stays pending. If the get fails, the
+//! edits are [put all the same](super::blind).
 
 use std::fmt;
 use std::time::Duration;
@@ -13,6 +14,7 @@ use cesto_common::{Clock, Digest, codec};
 use serde::Serialize;
 use tokio::time::Instant;
 
+use super::blind::{Doubt, Opening, Stored};
 use super::catalog::{Catalog, ListRef};
 use super::exchange::{Exchange, ROUNDS, Siblings, contended};
 use super::record::Record;
@@ -56,6 +58,8 @@ pub enum Warning {
     Unreadable,
     /// A later release wrote a copy of the list. Nothing is sent, lest it be overwritten.
     NewerFormat,
+    /// The cluster stored this device's edits, but could not be read, so nothing came in.
+    NotRead,
 }
 
 impl fmt::Display for Warning {
@@ -66,6 +70,10 @@ impl fmt::Display for Warning {
             }
             Self::NewerFormat => {
                 "a newer cesto has written to this list; upgrade to see those edits and send yours"
+            }
+            Self::NotRead => {
+                "your edits are stored on the server, but it cannot give those of others just \
+                 now; a later sync fetches them"
             }
         })
     }
@@ -79,6 +87,9 @@ struct Merged {
 
 impl Device {
     /// Exchanges edits with the cluster. Gives up within 5 s.
+    ///
+    /// If the cluster stores this device's edits but cannot be read, the sync succeeds with
+    /// [`Warning::NotRead`].
     pub async fn sync(&self, list: impl Into<ListRef>) -> Result<Synced> {
         self.sync_within(list, PATIENCE).await
     }
@@ -127,46 +138,94 @@ impl Device {
     }
 
     async fn trade(&self, record: &Record, deadline: Instant) -> Result<Synced> {
-        let mut exchange = self.exchange(record, deadline);
-        let (mut id, mut news) = (record.place.id, Vec::new());
-        let seen = record.seen.filter(|_| !record.has_news());
+        let (id, exchange) = (record.place.id, self.exchange(record, deadline));
+        let opening = match record.has_news() {
+            true => exchange.get_or_put_blind(record.replica.list()).await?,
+            false => Opening::Read(exchange.get(record.seen, 0).await?, None),
+        };
+        match opening {
+            Opening::Read(Some(found), blind) => self.answer(id, exchange, found, blind).await,
+            Opening::Read(None, _) => {
+                Ok(Synced::quiet(self.show(&self.load(id.into()).await?), record.seen))
+            }
+            Opening::Unread(stored) => {
+                self.transact(move |device, store| device.note_unread(store, id, stored)).await
+            }
+        }
+    }
+
+    /// Merges what a get has found, and puts the list if the cluster lacks something.
+    async fn answer(
+        &self,
+        mut id: ListId,
+        mut exchange: Exchange<'_>,
+        mut found: Found,
+        mut blind: Option<Stored>,
+    ) -> Result<Synced> {
+        let (sent, mut news) = (blind.is_some(), Vec::new());
         for _ in 0..ROUNDS {
-            let Some(found) = exchange.get(seen, 0).await? else {
-                return Ok(Synced::quiet(self.show(&self.load(id.into()).await?), seen));
-            };
             let (context, ticket) = (found.context.clone(), exchange.ticket.clone());
+            let blind = blind.take();
             let merge = move |device: &Self, store: &mut Transaction| {
-                device.merge(store, id, &ticket, &found)
+                device.merge(store, id, &ticket, &found, blind)
             };
             let Merged { mut synced, put } = self.transact(merge).await?;
             id = synced.list.id;
             news.append(&mut synced.news);
-            let Some((clock, sealed)) = put else { return Ok(Synced { news, ..synced }) };
-            if exchange.put(context, sealed).await? {
-                let ticket = exchange.ticket.clone();
-                let record = self.amend(id, move |record| record.sent(&ticket, clock)).await?;
-                return Ok(Synced { list: self.show(&record), news, sent: true, ..synced });
+            let Some((clock, sealed)) = put else { return Ok(Synced { news, sent, ..synced }) };
+            match exchange.put(context, sealed).await {
+                Ok(true) => {
+                    let stored = Stored { ticket: exchange.ticket, clock };
+                    let record = self.amend(id, move |record| record.sent(stored)).await?;
+                    return Ok(Synced { list: self.show(&record), news, sent: true, ..synced });
+                }
+                // The blind put holds every edit that was made before this sync.
+                Ok(false) | Err(Error::Unreachable(_)) if sent => {
+                    return Ok(Synced { news, sent, ..synced });
+                }
+                Ok(false) => found = exchange.get(None, 0).await?.ok_or_else(contended)?,
+                Err(error) => return Err(error),
             }
         }
         Err(contended())
     }
 
+    /// Ends a sync in which only a blind put got through.
+    fn note_unread(&self, store: &mut Transaction, id: ListId, stored: Stored) -> Result<Synced> {
+        let mut record = Record::load(store, &id.into())?;
+        // Another process may have met a closure meanwhile.
+        if record.closed.is_none() {
+            record.keep_routers(store, &self.routers_of(&record))?;
+            Doubt::raise(store, &record, &stored)?;
+            record.sent(stored);
+            record.save(store)?;
+        }
+        let quiet = Synced::quiet(self.show(&record), None);
+        Ok(Synced { sent: true, warnings: vec![Warning::NotRead], ..quiet })
+    }
+
+    /// `blind` is a put that was stored while the get was out, so `found` may not show it.
     fn merge(
         &self,
         store: &mut Transaction,
         id: ListId,
         ticket: &Ticket,
         found: &Found,
+        blind: Option<Stored>,
     ) -> Result<Merged> {
         let mut record = Record::load(store, &id.into())?;
         if record.ticket.keys.public() != ticket.keys.public() {
             // Another process rotated the list while the get was out.
             return Ok(Merged { synced: Synced::quiet(self.show(&record), None), put: None });
         }
-        let Siblings { lists, closed, warnings } = Siblings::open(ticket, found);
+        let Siblings { lists, closed, mut warnings } = Siblings::open(ticket, found);
         let mut news = Vec::new();
         record.keep_routers(store, &self.routers_of(&record))?;
         record.closed = record.closed.or(closed);
+        if let Some(stored) = &blind {
+            Doubt::raise(store, &record, stored)?;
+        }
+        Doubt::review(store, &mut record, &lists)?;
         if record.closed.is_none() {
             if !record.fetched && !lists.is_empty() {
                 record = arrive(store, record, &lists)?;
@@ -175,6 +234,11 @@ impl Device {
             suggestions::learn(store, &record, &news)?;
         }
         record.seen = (warnings.is_empty() && record.fetched).then_some(found.digest);
+        let blind = blind.filter(|_| record.closed.is_none());
+        let is_echo = blind.is_some() && !found.values.is_empty() && Doubt::stands(store, &record)?;
+        if let Some(stored) = blind {
+            record.sent(stored);
+        }
         record.save(store)?;
 
         let untidy = record.fetched && (found.values.len() >= UNTIDY || !warnings.is_empty());
@@ -185,6 +249,7 @@ impl Device {
             let list = record.replica.list();
             (list.clock().clone(), seal::seal(&ticket.keys, &Contents::Open(list)))
         });
+        warnings.extend(is_echo.then_some(Warning::NotRead));
         let quiet = Synced::quiet(self.show(&record), Some(found.digest));
         Ok(Merged { synced: Synced { news, warnings, ..quiet }, put })
     }
@@ -198,7 +263,7 @@ impl Synced {
 
 impl Record {
     /// Notes that the cluster took a put.
-    fn sent(&mut self, ticket: &Ticket, clock: Clock) {
+    fn sent(&mut self, Stored { ticket, clock }: Stored) {
         if self.ticket.keys == ticket.keys {
             self.replica.acknowledge(clock);
             (self.ticket.permit, self.seen) = (ticket.permit, None);

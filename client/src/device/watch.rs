@@ -149,6 +149,8 @@ impl Watch {
                 })
             }
             Err(error) => {
+                // Newer edits may not be stored. The other warnings are about the list, and stand.
+                self.warnings.retain(|warning| *warning != Warning::NotRead);
                 (self.trouble, self.rest) = (Some(error), LONGEST_REST.min(2 * rest));
                 Box::pin(async move {
                     sleep(rest).await;

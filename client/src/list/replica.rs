@@ -160,6 +160,11 @@ impl Replica {
         self.cluster = DotMap::default();
     }
 
+    /// From now on all that `clock` has not seen counts as pending.
+    pub fn fall_back_to(&mut self, clock: Clock) {
+        self.cluster = DotMap::from_clock(clock);
+    }
+
     fn has_foreign_dots(&self, other: &List) -> bool {
         let (actor, counter) = (self.actor, other.clock().get(&self.actor));
         let is_ours = match other.get(&Dot { actor, counter }) {

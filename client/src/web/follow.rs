@@ -9,7 +9,7 @@ use tokio::time::sleep;
 
 use super::Hub;
 use super::state::Trouble;
-use crate::{Error, ListId, Update};
+use crate::{Error, ListId, Update, Warning};
 
 /// Between looks at the home's revision.
 const GLANCE: Duration = Duration::from_millis(200);
@@ -52,7 +52,10 @@ async fn list(hub: Arc<Hub>, id: ListId) {
 }
 
 fn trouble(update: &Update) -> Option<Trouble> {
-    let unreachable = matches!(update.trouble, Some(Error::Unreachable(_)));
+    let unreachable = match &update.trouble {
+        Some(error) => matches!(error, Error::Unreachable(_)),
+        None => update.warnings.contains(&Warning::NotRead),
+    };
     let warning = update.warnings.first().map(ToString::to_string);
     let cause = update.trouble.as_ref().map(Error::to_string).or(warning)?;
     Some(Trouble { cause, unreachable })

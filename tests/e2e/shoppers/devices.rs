@@ -132,11 +132,16 @@ fn a_clock_that_is_an_hour_or_a_year_off_makes_no_difference() {
     }
 }
 
-/// Puts `value` beside a list, as another program that holds the link could.
-fn put_sibling(cluster: &Cluster, link: &str, value: &'static [u8]) {
+/// The key that signs a list's puts. Its public half names the list in the cluster.
+pub fn signer_of(link: &str) -> SigningKey {
     let bytes = BASE32_NOPAD.decode(link["cesto:".len()..].to_uppercase().as_bytes()).unwrap();
     // The secret follows the link's version and kind.
-    let signer = SigningKey::from_bytes(&blake3::derive_key("cesto 1 list signer", &bytes[2..34]));
+    SigningKey::from_bytes(&blake3::derive_key("cesto 1 list signer", &bytes[2..34]))
+}
+
+/// Puts `value` beside a list, as another program that holds the link could.
+fn put_sibling(cluster: &Cluster, link: &str, value: &'static [u8]) {
+    let signer = signer_of(link);
     let key = Key::List(signer.verifying_key().to_bytes());
     let put = Op::Put(Put::signed(&signer, Bytes::new(), Bytes::from_static(value)));
     block_on(async { cluster.remote().call(key, put, within(DEADLINE)).await }).unwrap();

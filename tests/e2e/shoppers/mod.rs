@@ -3,6 +3,7 @@
 mod devices;
 mod editing;
 mod network;
+mod outage;
 mod readme;
 mod relay;
 mod sharing;

@@ -25,6 +25,13 @@ pub struct State {
     pub records: BTreeMap<Key, DotMap<Bytes>>,
     pub down: bool,
     pub stalled: bool,
+    /// What the primaries have, while they are out of reach. `records` then holds the hints.
+    primaries: Option<BTreeMap<Key, DotMap<Bytes>>>,
+    /// Gets are answered only once a put has been taken after them.
+    pub holds_gets: bool,
+    pub loses_gets: bool,
+    /// Puts that find no quorum before one does.
+    pub unavailable_puts: usize,
     /// Puts that are taken before it goes down.
     pub puts_left: Option<usize>,
     pub loses_put_replies: bool,
@@ -42,7 +49,31 @@ fn unreachable() -> CallError {
     CallError::Unreachable("the cluster is down".into())
 }
 
+fn unavailable() -> CallError {
+    Refusal::new(Code::Unavailable, "unavailable: too few nodes answered").into()
+}
+
 impl Cluster {
+    /// Leaves only fallbacks in reach, which answer a get only if they hold a hint.
+    pub fn cut_off_primaries(&self) {
+        let mut state = self.state();
+        state.primaries = Some(std::mem::take(&mut state.records));
+    }
+
+    /// Brings the primaries back, and returns the hints that have not reached them yet.
+    pub fn heal(&self) -> BTreeMap<Key, DotMap<Bytes>> {
+        let mut state = self.state();
+        let primaries = state.primaries.take().unwrap();
+        std::mem::replace(&mut state.records, primaries)
+    }
+
+    pub fn hand_off(&self, hints: BTreeMap<Key, DotMap<Bytes>>) {
+        for (key, hint) in hints {
+            self.state().records.entry(key).or_default().merge(hint);
+        }
+        self.changed.notify_waiters();
+    }
+
     pub fn state(&self) -> MutexGuard<'_, State> {
         self.state.lock().unwrap()
     }
@@ -65,6 +96,10 @@ impl Cluster {
         if !invited && !state.records.contains_key(&key) {
             return Err(Refusal::new(Code::NotInvited, "ask for an invite").into());
         }
+        if state.unavailable_puts > 0 {
+            state.unavailable_puts -= 1;
+            return Err(unavailable());
+        }
         let record = state.records.entry(key.clone()).or_default();
         let before = record.len();
         record.merge(codec::decode(&put.context).unwrap_or_default());
@@ -81,18 +116,24 @@ impl Cluster {
         if state.loses_put_replies { Err(unreachable()) } else { Ok(Reply::Done) }
     }
 
-    async fn get(&self, key: &Key, get: &Get) -> Reply {
+    async fn get(&self, key: &Key, get: &Get) -> Answer {
+        if self.state().holds_gets {
+            self.changed.notified().await;
+        }
         loop {
             let changed = self.changed.notified();
             let record = self.state().records.get(key).cloned().unwrap_or_default();
+            if record.is_empty() && self.state().primaries.is_some() {
+                return Err(unavailable());
+            }
             let digest = Digest::of(&[&codec::encode(&record)]);
             if get.seen != Some(digest) {
                 let context = codec::encode(&DotMap::<Bytes>::from_clock(record.clock().clone()));
                 let values = record.values().cloned().collect();
-                return Reply::Found(Found { values, context: context.into(), digest });
+                return Ok(Reply::Found(Found { values, context: context.into(), digest }));
             }
             if get.wait_ms == 0 {
-                return Reply::Unchanged;
+                return Ok(Reply::Unchanged);
             }
             self.state().waits += 1;
             changed.await;
@@ -110,8 +151,12 @@ impl Network for Cluster {
             }
             match op {
                 _ if self.state().down => Err(unreachable()),
+                Op::Get(_) if self.state().loses_gets => {
+                    sleep_until(by).await;
+                    Err(unreachable())
+                }
                 Op::Get(get) => {
-                    timeout_at(by, self.get(&key, &get)).await.map_err(|_| unreachable())
+                    timeout_at(by, self.get(&key, &get)).await.map_err(|_| unreachable())?
                 }
                 Op::Put(put) => {
                     let interruption = self.state().during_put.take();

@@ -4,6 +4,7 @@ mod cluster;
 mod formats;
 mod homes;
 mod lists;
+mod outages;
 mod sharing;
 mod syncing;
 mod watching;

@@ -3,7 +3,7 @@ use std::time::Duration;
 use super::*;
 use crate::{Closure, Update, Watch};
 
-async fn until(watch: &mut Watch, wanted: impl Fn(&Update) -> bool) {
+pub async fn until(watch: &mut Watch, wanted: impl Fn(&Update) -> bool) {
     let follow = async { while !wanted(&watch.next().await.unwrap()) {} };
     tokio::time::timeout(Duration::from_secs(60), follow).await.unwrap();
 }

@@ -57,8 +57,9 @@ function describe(waiting) {
   if (waiting) return ["pending", "Pending", `${edits} in this browser to be sent.`];
   if (list?.closed) return ["offline", "Closed", `This list ${list.closed}.`];
   if (list?.trouble) {
-    const saved =
-      "Your edits are saved on the machine that serves this page, but other devices do not get them yet.";
+    const saved = list.pending
+      ? "Your edits are saved on the machine that serves this page, but other devices do not get them yet."
+      : "None of your edits is waiting, but you may not see those of others yet.";
     return [
       "offline",
       list.pending ? "Pending" : "Not syncing",
