@@ -1,10 +1,12 @@
 """Chooses when the power goes, and which of the unsynced pages reach the disk."""
 
+import itertools
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from random import Random
+from typing import NamedTuple
 
 from .disk import (
     PAGE,
@@ -82,30 +84,51 @@ def choose_survivors(disk: Disk, random: Random) -> tuple[Survivors, str]:
         return steps if subset == "all" or random.random() < 0.7 else random.randint(0, steps)
 
     survivors = Survivors(SUBSETS[subset][1](pages, random) if pages else [], {}, progress(namings))
+    behind = 0
     for inode, file in disk.files.items():
         lengths = file.lengths()
         survivors.lengths[inode] = lengths[progress(len(lengths) - 1)]
+        behind += survivors.lengths[inode] != lengths[-1]
     return survivors, (
         f"kept {len(survivors.pages)} of {len(pages)} unsynced page versions ({subset}) "
-        f"and {survivors.namings} of {namings} changes of names"
+        f"and {survivors.namings} of {namings} changes of names; old lengths: {behind}"
     )
+
+
+class FsyncKind(NamedTuple):
+    """What makes fsyncs alike: the sort of file, and the shape of the writes that they cover."""
+
+    # The path without its numbers, or nothing for a folder.
+    file: str
+    # The binary digits of the number of pages. Blank pages, as sled writes at each open, are apart.
+    size: int
+    has_blanks: bool
+    is_scattered: bool
+
+
+def kind_of(path: str, writes: list[Write]) -> FsyncKind:
+    filled = [write for write in writes if any(write.data)]
+    pages = -(-sum(len(write.data) for write in filled) // PAGE)
+    gaps = (a.offset + len(a.data) != b.offset for a, b in itertools.pairwise(filled))
+    file = re.sub(r"\.tmp\w+|\d[\dA-F]*", "", path)
+    return FsyncKind(file, pages.bit_length(), len(filled) < len(writes), any(gaps))
 
 
 def choose_events(recording: Recording, count: int, random: Random) -> list[int]:
     """The numbers of the events that the power interrupts. One past the last stands for the end.
 
-    Fsyncs are grouped by the kind of file and by how much they sync, and a group is drawn first.
-    So the one flush among a thousand small commits gets its share.
+    A kind of fsync is drawn first, and the larger ones more often. So the one flush among a
+    thousand small commits gets its share.
     """
-    groups, unsynced = defaultdict[tuple[str, int], list[int]](list), Counter[Inode]()
+    groups = defaultdict[FsyncKind, list[int]](list)
+    unsynced = defaultdict[Inode, list[Write]](list)
     for number, event in enumerate(recording.events):
         if isinstance(event, Write):
-            unsynced[event.inode] += len(event.data)
+            unsynced[event.inode].append(event)
         elif isinstance(event, Sync):
-            kind = re.sub(r"\.tmp\w+|\d[\dA-F]*", "", recording.paths[event.inode])
-            pages = -(-unsynced.pop(event.inode, 0) // PAGE)
-            groups["" if event.inode.is_folder else kind, pages.bit_length()].append(number)
-    weights, end = [1 + size**2 for _, size in groups], len(recording.events)
+            path = "" if event.inode.is_folder else recording.paths[event.inode]
+            groups[kind_of(path, unsynced.pop(event.inode, []))].append(number)
+    weights, end = [2 + kind.size**2 for kind in groups], len(recording.events)
 
     def choose() -> int:
         if groups and random.random() < AT_FSYNCS:

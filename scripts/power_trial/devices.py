@@ -103,7 +103,7 @@ class Device(Store):
 
     def _run(self, *args: str, kill_at: int | None = None) -> bytes:
         """With `kill_at`, the command is killed as it begins that fsync, if it makes so many."""
-        kill = [f"--inject=fsync:signal=KILL:when={kill_at}"] if kill_at else []
+        kill = [f"--inject=fsync,fdatasync:signal=KILL:when={kill_at}"] if kill_at else []
         strace = self.recording.strace(*kill) if self.recording else []
         try:
             done = self.cluster.run(*args, f"--home={self.folder}/home", "--no-sync", within=strace)

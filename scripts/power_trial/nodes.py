@@ -35,6 +35,8 @@ WORKLOADS: dict[str, tuple[list[int], list[float]]] = {
     "1 KB to 1 MiB": ([1000, 6000, 20_000, 100_000, 400_000, MIB], [4, 18, 2]),
     "two journals": ([20_000, 300_000, MIB, MIB], [40, 50, 3]),
 }
+# The file that shows that a workload got as far as a flush, or as a new journal.
+PROOFS = {"1 KB to 1 MiB": "blobs/0", "two journals": "1.jnl"}
 
 
 def state_of(values: list[bytes]) -> str:
@@ -69,6 +71,10 @@ class Node(Store):
         for life, mebibytes in enumerate(lives):
             # A killed node leaves unsynced pages behind, which the next one reads as if durable.
             self._live(sizes, int(mebibytes * MIB), is_killed=life != 1, random=random)
+        assert self.recording
+        if proof := PROOFS.get(workload):
+            is_reached = any(path.endswith(proof) for path in self.recording.paths.values())
+            check(is_reached, f"the workload {workload!r} is too short: it makes no {proof}")
 
     def examine(self) -> None:
         with self._running() as (_, address), self._client(address) as client:
@@ -156,6 +162,10 @@ class Node(Store):
                     process.stdin.close()
                     eventually("the node stops", lambda: process.poll() is not None, pause=0.005)
             finally:
+                if self.recording and process.poll() is None:
+                    # Killing strace alone would leave the node running.
+                    with suppress(ProcessLookupError):
+                        os.kill(self.recording.process_id(), signal.SIGKILL)
                 process.kill()
         if self.recording:
             self.recording.collect()

@@ -107,8 +107,11 @@ class Recording:
         return self._earlier + (self._output.stat().st_size if self._output.exists() else 0)
 
     def process_id(self) -> int:
+        """That of the process that strace has started."""
         with self._output.open("rb") as output:
-            return int(output.readline().split()[0])
+            if line := output.readline():
+                return int(line.split()[0])
+        raise Unrecorded("strace has recorded nothing; check that it may trace processes here")
 
     def collect(self) -> None:
         with self._output.open("rb") as output:
