@@ -21,6 +21,7 @@ SCRIPTS = {
     "fuzz": "g++",
     "package": "dpkg-dev",
     "package-test cesto": "systemd",
+    "power-cut": "strace",
 }
 
 

@@ -16,6 +16,23 @@ Items = dict[str, tuple[int, bool]]
 NAMES = 200
 
 
+def items_in(shown: bytes) -> Items:
+    """Reads the output of `cesto show --json`."""
+    return {
+        item["name"]: (sum(amount["value"] for amount in item["amounts"]), item["checked"])
+        for item in json.loads(shown)["items"]
+    }
+
+
+def adding(items: Items, names: list[str]) -> tuple[list[str], Items]:
+    """The command that adds one of each name, and the list that it should leave."""
+    wanted = dict(items)
+    for name in names:
+        count, checked = items.get(name, (0, False))
+        wanted[name] = (1 if checked else count + 1, False)
+    return ["add", ", ".join(f"1 {name}" for name in names)], wanted
+
+
 class Device:
     def __init__(self, cluster: Cluster, home: Path, *flags: str) -> None:
         self.cluster, self.flags = cluster, [f"--home={home}", "--no-sync", *flags]
@@ -30,10 +47,7 @@ class Device:
         return done.stdout
 
     def show(self) -> Items:
-        return {
-            item["name"]: (sum(amount["value"] for amount in item["amounts"]), item["checked"])
-            for item in json.loads(self.must("show", "--json"))["items"]
-        }
+        return items_in(self.must("show", "--json"))
 
     def choose_edit(self, names: int = NAMES) -> tuple[list[str], Items]:
         """A command, and the list that it should leave. An add names several items: all or none."""
@@ -44,10 +58,7 @@ class Device:
                 return ["remove", chosen[0]], items
             verb = "uncheck" if checked else "check"
             return [verb, chosen[0]], items | {chosen[0]: (count, not checked)}
-        for name in chosen:
-            count, checked = items.get(name, (0, False))
-            items[name] = (1 if checked else count + 1, False)
-        return ["add", ", ".join(f"1 {name}" for name in chosen)], items
+        return adding(items, chosen)
 
     def edit(
         self, within: Sequence[str] = (), names: int = NAMES

@@ -1,12 +1,11 @@
 """A device with one list, which it never syncs, so that all it shows comes from its own disk."""
 
-import json
 import signal
 import subprocess
 import zlib
 from random import Random
 
-from disk_trials.device import Items
+from disk_trials.device import Items, adding, items_in
 from servers import Failed, check
 
 from .ledger import NOTHING, check_holds
@@ -77,11 +76,8 @@ class Device(Store):
         return self._add(items, known + new, kill_at)
 
     def _add(self, items: Items, names: list[str], kill_at: int | None = None) -> Items:
-        wanted = dict(items)
-        for name in names:
-            count, checked = items.get(name, (0, False))
-            wanted[name] = (1 if checked else count + 1, False)
-        return self._edit(wanted, "add", ", ".join(f"1 {name}" for name in names), kill_at=kill_at)
+        args, wanted = adding(items, names)
+        return self._edit(wanted, *args, kill_at=kill_at)
 
     def _import(self, items: Items, count: int, random: Random) -> Items:
         if not count:
@@ -96,10 +92,7 @@ class Device(Store):
         return wanted
 
     def _show(self) -> Items:
-        return {
-            item["name"]: (sum(amount["value"] for amount in item["amounts"]), item["checked"])
-            for item in json.loads(self._run("show", "--json"))["items"]
-        }
+        return items_in(self._run("show", "--json"))
 
     def _run(self, *args: str, kill_at: int | None = None) -> bytes:
         """With `kill_at`, the command is killed as it begins that fsync, if it makes so many."""
