@@ -2,8 +2,11 @@
 
 import json
 import os
+import re
 import secrets
+import select
 import signal
+import socket
 import subprocess
 import sys
 import tempfile
@@ -38,6 +41,13 @@ def system(*command: str | Path) -> None:
     subprocess.run(command, check=True, timeout=DEADLINE)
 
 
+def first_line(process: subprocess.Popen[bytes]) -> str:
+    """The first line of its standard output, or nothing if none comes in time."""
+    assert process.stdout
+    spoke, _, _ = select.select([process.stdout], [], [], DEADLINE)
+    return process.stdout.readline().decode() if spoke else ""
+
+
 def need(*needs: str) -> None:
     """Ends the script unless it has these, as `scripts/need` checks and explains."""
     if subprocess.run([ROOT / "scripts/need", *needs]).returncode != 0:
@@ -69,10 +79,17 @@ class Cluster(ExitStack):
         self.env["CESTO_CLUSTER_SECRET"] = self.secret
         self.nodes: list[Server] = []
 
+    def reserve(self) -> str:
+        """A free address on loopback, which no one else is given even while its server is down."""
+        holder = self.enter_context(socket.socket())
+        holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        holder.bind(("127.0.0.1", 0))
+        return f"127.0.0.1:{holder.getsockname()[1]}"
+
     def run(
-        self, *args: str, stdin: bytes = b"", within: Sequence[str] = ()
+        self, *args: str, stdin: bytes = b"", within: Sequence[str] = (), binary: Path | None = None
     ) -> subprocess.CompletedProcess[bytes]:
-        command = [*within, str(self.binary), *args]
+        command = [*within, str(binary or self.binary), *args]
         return subprocess.run(
             command, input=stdin, env=self.env, capture_output=True, timeout=DEADLINE
         )
@@ -82,9 +99,16 @@ class Cluster(ExitStack):
         done = self.run(*args, "--json", within=within)
         return json.loads(done.stdout) if done.returncode == 0 else None
 
-    def node(self, name: str, listen: str, *flags: str, within: Sequence[str] = ()) -> "Server":
+    def node(
+        self,
+        name: str,
+        listen: str,
+        *flags: str,
+        within: Sequence[str] = (),
+        binary: Path | None = None,
+    ) -> "Server":
         args = ["node", "--name", name, "--data", str(self.folder / name), *flags]
-        self.nodes.append(Server(self, name, args, listen, within))
+        self.nodes.append(Server(self, name, args, listen, within, binary))
         return self.nodes[-1]
 
     def router(self, listen: str, *flags: str, within: Sequence[str] = ()) -> "Server":
@@ -104,12 +128,19 @@ class Cluster(ExitStack):
 
 
 class Server:
-    """A node or a router. It keeps the port that it first got."""
+    """A node, a router, `up` or `web`. It keeps the port that it first got."""
 
     def __init__(
-        self, cluster: Cluster, name: str, args: list[str], listen: str, within: Sequence[str]
+        self,
+        cluster: Cluster,
+        name: str,
+        args: list[str],
+        listen: str,
+        within: Sequence[str] = (),
+        binary: Path | None = None,
     ) -> None:
         self.name, self.address, self.within = name, listen, within
+        self.binary = binary or cluster.binary
         self._cluster, self._args = cluster, args
         self._log = cluster.folder / f"{name}.log"
         self.start()
@@ -117,20 +148,33 @@ class Server:
 
     def start(self) -> None:
         """Starts it, and waits until it listens."""
-        command = [*self.within, str(self._cluster.binary), *self._args, "--listen", self.address]
+        command = [*self.within, str(self.binary), *self._args, "--listen", self.address]
         # With this variable it stops when its input ends, so it cannot outlive the script.
         env = self._cluster.env | {"CESTO_SUPERVISED": "1"}
         pipe = subprocess.PIPE
         with self._log.open("ab") as log:
             self.process = subprocess.Popen(command, env=env, stdin=pipe, stdout=pipe, stderr=log)
-        line = self.line()
-        check("listening on" in line, f"{self.name} did not start:\n{self.log()}")
-        self.address = line.split()[-1]
+        self.first_line = first_line(self.process)
+        if not (address := re.search(r"[\d.]+:\d+", self.first_line)):
+            self.kill()
+            raise Failed(f"{self.name} did not start:\n{self.log()}")
+        self.address = address[0]
 
     def line(self) -> str:
         """The next line of its standard output."""
         assert self.process.stdout
         return self.process.stdout.readline().decode()
+
+    def stop(self) -> None:
+        """Stops it as systemd would."""
+        self.process.terminate()
+        self.wait()
+
+    def wait(self) -> None:
+        """Waits until it has ended by itself, and without an error."""
+        eventually(f"{self.name} has stopped", lambda: self.process.poll() is not None)
+        with self.process:
+            check(self.process.returncode == 0, f"{self.name} ended with {self.process.returncode}")
 
     def kill(self) -> None:
         with self.process:
