@@ -96,7 +96,12 @@ fn the_data_folder_of_every_release_opens() {
     for archive in samples("node", &today, write) {
         let cluster = no_node();
         tar("-xzf", &archive, &cluster);
-        assert_holds_sample(&mut start(cluster));
+        let mut cluster = start(cluster);
+        assert_holds_sample(&mut cluster);
+        // By now the folder has today's format, whichever it had.
+        kv(&cluster, &["delete", "gone"]);
+        checkpoint(&mut cluster);
+        assert_holds_sample(&mut cluster);
     }
 }
 
