@@ -1,4 +1,4 @@
-"""Nodes on a full disk, with fsyncs that fail, under kills, and under a trace."""
+"""Nodes on a full disk, with fsyncs and reads that fail, under kills, and under a trace."""
 
 import argparse
 import itertools
@@ -116,6 +116,21 @@ def failed_fsync(cluster: Cluster, _: argparse.Namespace) -> str:
         check_failed_and_served_on(cluster, c, "Input/output error", 100)
     check_recovers(cluster, c, ["before"], 100)
     return "nothing acknowledged, nothing lost; back without a restart"
+
+
+def failed_read(cluster: Cluster, _: argparse.Namespace) -> str:
+    """The node is alone, so a value that it overwrote would be gone for good."""
+    size, keys = 1_000_000, [f"k{i}" for i in range(18)]
+    (node,) = start(cluster, "a", "--cache=0")
+    # Just more than the write buffer holds, so that the first value is read from a file.
+    check(all(put(cluster, node, key, size, w=1) for key in keys), "a put was refused")
+    eventually("the write buffer is flushed", (cluster.folder / "a/store/keyspaces/1/v1").exists)
+    with traced(node, cluster.folder / "trace", "--trace=pread64", "--inject=pread64:error=EIO"):
+        get = ("kv", "get", keys[0], "--node", node.address)
+        eventually("a read fails", lambda: cluster.run(*get).returncode == 3)
+        check(not put(cluster, node, keys[0], 100, w=1), "a put replaced a value that was not read")
+    check_alone_has(cluster, node, keys[:1], size)
+    return "the key was refused meanwhile, and kept its value"
 
 
 def kills(cluster: Cluster, options: argparse.Namespace) -> str:
