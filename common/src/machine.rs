@@ -17,9 +17,13 @@ pub const TICK: Duration = Duration::from_millis(25);
 /// Time since the machine started, from a clock that never goes back.
 pub type Time = Duration;
 
-/// A connection that someone made to us.
+/// A connection that someone made to us, and the ZeroMQ envelope that a frame came under.
+///
+/// One connection is many callers if it varies its envelope, as a proxy does. A limit for each
+/// connection must therefore count by [`Link::without_envelope`].
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Caller {
+    /// The low 40 bits number the connection, and the others its envelope: 0 if there is none.
     /// Never used for two connections.
     pub connection: u64,
     /// Where it comes from.
@@ -33,6 +37,32 @@ pub enum Link {
     Inbound(Caller),
     /// Our DEALER socket to this address, connected on demand.
     Outbound(Address),
+}
+
+impl Caller {
+    /// How many numbers there are for connections.
+    pub(crate) const CONNECTIONS: u64 = 1 << 40;
+    /// How many there are for the envelopes of each.
+    pub(crate) const ENVELOPES: u32 = 1 << 24;
+
+    pub(crate) fn envelope(self) -> u32 {
+        (self.connection / Self::CONNECTIONS) as u32
+    }
+
+    pub(crate) fn under(self, envelope: u32) -> Self {
+        let envelope = u64::from(envelope) * Self::CONNECTIONS;
+        Self { connection: envelope + self.connection % Self::CONNECTIONS, ..self }
+    }
+}
+
+impl Link {
+    /// The same for every frame on one connection. A reply must not be sent on it.
+    pub fn without_envelope(&self) -> Self {
+        match self {
+            Self::Inbound(caller) => Self::Inbound(caller.under(0)),
+            Self::Outbound(_) => self.clone(),
+        }
+    }
 }
 
 /// A synchronous state machine. Frames may be lost, late, repeated or out of order.

@@ -20,7 +20,7 @@ from blake3 import blake3
 VERSION, REQUEST, RESPONSE = 1, 0, 1
 RAW_KEY, NONE, FALSE = b"\0", b"\0", b"\0"
 GET, PUT = b"\0", b"\1"
-FOUND, DONE = 0, 2
+FOUND, UNCHANGED, DONE = 0, 1, 2
 CODES = [
     "Busy",
     "Unavailable",
@@ -40,10 +40,11 @@ class Refused(Exception):
 
 @dataclass(frozen=True)
 class Found:
-    """A key's siblings, and the context of a put that replaces them."""
+    """A key's siblings, the context of a put that replaces them, and a digest to wait on."""
 
     values: list[bytes]
     context: bytes
+    digest: bytes = b""
 
 
 def varint(number: int) -> bytes:
@@ -85,7 +86,7 @@ class Client:
     def get(self, key: bytes) -> Found:
         reply = self.call(key, GET + NONE + NONE + varint(0), FOUND)
         values = [reply.sized() for _ in range(reply.varint())]
-        return Found(values, reply.sized())
+        return Found(values, reply.sized(), reply.exactly(16))
 
     def put(self, key: bytes, value: bytes, context: bytes = b"") -> None:
         nonce = varint(secrets.randbits(64))
@@ -100,11 +101,17 @@ class Client:
 
     def call(self, key: bytes, op: bytes, expected: int) -> Reader:
         """Sends a request, and returns the fields of its reply."""
+        self.send(key, op)
+        return self.receive(expected)
+
+    def send(self, key: bytes, op: bytes) -> None:
         self.last_id += 1
         header = bytes([VERSION, REQUEST, 1])
         body = varint(1) + varint(self.last_id) + RAW_KEY + sized(key) + op
         self.socket.send(header + blake3(header + body, key=self.key).digest() + body)
 
+    def receive(self, expected: int) -> Reader:
+        """The fields of the reply to the last request."""
         response = Reader(self.socket.recv())
         if response.exactly(4) != bytes([VERSION, RESPONSE, 0, 1]):
             raise ValueError("expected a frame with one response")

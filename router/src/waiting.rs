@@ -25,20 +25,21 @@ impl Waiting {
     /// Connections cost a stranger nothing, so `per_address` bounds all of theirs together.
     pub fn is_full_for(&self, client: &Link, per_address: Option<u32>) -> bool {
         let of_address = self.by_address.get(&address(client)).copied().unwrap_or(0);
+        let of_connection = self.by_connection.get(&client.without_envelope());
         self.len >= MAX_WAITING
-            || self.by_connection.get(client).is_some_and(|&own| own >= MAX_PER_CONNECTION)
+            || of_connection.is_some_and(|&own| own >= MAX_PER_CONNECTION)
             || per_address.is_some_and(|limit| of_address >= limit as usize)
     }
 
     pub fn add(&mut self, client: &Link) {
         self.len += 1;
-        *self.by_connection.entry(client.clone()).or_default() += 1;
+        *self.by_connection.entry(client.without_envelope()).or_default() += 1;
         *self.by_address.entry(address(client)).or_default() += 1;
     }
 
     pub fn remove(&mut self, client: &Link) {
         self.len -= 1;
-        count_down(&mut self.by_connection, client.clone());
+        count_down(&mut self.by_connection, client.without_envelope());
         count_down(&mut self.by_address, address(client));
     }
 }

@@ -7,12 +7,13 @@ use std::time::Duration;
 
 use cesto_common::frame::{self, Channel, Frame};
 use cesto_common::machine::Link;
-use cesto_common::request::{Code, Get, Op, Put, Request, Response};
+use cesto_common::remote::within;
+use cesto_common::request::{Code, Get, Op, Put, Reply, Request, Response};
 use cesto_common::transport::Endpoint;
-use cesto_common::{ClusterSecret, Key, server};
+use cesto_common::{ClusterSecret, Key, limits, server};
 use tokio::time::timeout;
 
-use crate::harness::{Cluster, DEADLINE, SECRET, Server, block_on, eventually};
+use crate::harness::{Cluster, DEADLINE, Plan, SECRET, Server, block_on, eventually};
 
 const MIB: usize = 1 << 20;
 
@@ -108,6 +109,75 @@ fn a_thousand_silent_connections_time_out_while_others_are_served() {
     silent.iter_mut().step_by(2).for_each(|stream| stream.write_all(&[0xff]).unwrap());
     assert_serves(&cluster);
     silent.into_iter().for_each(assert_closed);
+}
+
+/// The most descriptors that `server` is seen to hold while `work` runs.
+fn peak_descriptors(server: &Server, work: impl FnOnce() + Send) -> usize {
+    std::thread::scope(|scope| {
+        let (working, mut peak) = (scope.spawn(work), 0);
+        while !working.is_finished() {
+            peak = peak.max(server.descriptors());
+        }
+        peak
+    })
+}
+
+#[test]
+fn with_256_descriptors_idle_connections_leave_enough_for_the_store_and_the_cluster() {
+    server::raise_descriptor_limit();
+    let node_flags = &["--metrics=127.0.0.1:0"];
+    let mut cluster = Cluster::with(Plan { nodes: 2, node_flags, ..Plan::default() });
+    let node = &mut cluster.nodes[0];
+    node.cmd = node.cmd.clone().descriptors(256);
+    node.restart();
+    let metrics = node.line_with("metrics at").split('/').nth(2).unwrap().to_owned();
+    cluster.settle(2);
+    let node = &cluster.nodes[0];
+    let peak = peak_descriptors(node, || {
+        let mut idle = Vec::new();
+        for round in 0..3 {
+            idle.extend((0..40).map(|_| TcpStream::connect(&metrics).unwrap()));
+            for _ in 0..200 {
+                // One byte begins a handshake, which is when a connection holds the most.
+                let mut stream = connect(node);
+                let _ = stream.write_all(&[0xff]);
+                idle.push(stream);
+            }
+            cluster.kv(&["put", &round.to_string(), "v", "-w", "2", "--node", &node.address]).ok();
+        }
+    });
+    assert!(peak <= 256 - 64, "{peak} descriptors leave the store less than its quarter");
+}
+
+#[test]
+fn the_waiting_reads_of_a_connection_are_limited_whatever_their_envelopes() {
+    let cluster = Cluster::start(1);
+    let get = |get| Request { id: 1, key: Key::List([1; 32]), op: Op::Get(get) };
+    let Request { key, op, .. } = get(Get::default());
+    let Ok(Reply::Found(found)) = block_on(cluster.remote().call(key, op, within(DEADLINE))) else {
+        panic!("the key cannot be read");
+    };
+    let wait = get(Get { r: None, seen: Some(found.digest), wait_ms: limits::WAIT_MS });
+    let wait = frame::seal(Channel::Request, None, &[wait]);
+    let envelope = |number: u16| [[1, 2], number.to_be_bytes()].concat();
+    let mut stream = connect(&cluster.routers[0]);
+    stream.write_all(&handshake()).unwrap();
+    for number in 1..=257 {
+        let message = [&envelope(number)[..], &[0, wait.len() as u8], &wait].concat();
+        stream.write_all(&message).unwrap();
+    }
+    let mut read = |count| {
+        let mut bytes = vec![0; count];
+        stream.read_exact(&mut bytes).unwrap();
+        bytes
+    };
+    let _greeting = read(64);
+    let ready = read(2)[1];
+    read(ready.into());
+    assert_eq!(read(4), envelope(257));
+    let length = read(2)[1];
+    let first: Vec<Response> = Frame::open(&read(length.into()), None).unwrap().messages().unwrap();
+    assert_eq!(first[0].outcome.clone().unwrap_err().code, Code::Busy);
 }
 
 /// `.ci/run` sets `CONNECTIONS` to 100,000.

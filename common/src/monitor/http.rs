@@ -1,8 +1,8 @@
 //! The three routes, behind a bound on how many connections there are and how long each lasts.
 
+use std::collections::VecDeque;
 use std::io;
 use std::net::SocketAddr;
-use std::sync::Arc;
 use std::time::Duration;
 
 use axum::extract::State;
@@ -13,19 +13,23 @@ use axum::serve::Listener;
 use prometheus_client::encoding::prometheus_text;
 use tokio::io::{DuplexStream, copy_bidirectional, duplex};
 use tokio::net::TcpListener;
-use tokio::sync::{Semaphore, mpsc, oneshot};
-use tokio::time::timeout;
+use tokio::sync::{mpsc, oneshot};
+use tokio::task::JoinHandle;
+use tokio::time::{Instant, timeout, timeout_at};
 
 use super::{Probe, Readings};
+use crate::server::Descriptors;
 
-const CONNECTIONS: usize = 64;
+/// How long a connection is safe from those that wait for its place.
+const GRACE: Duration = Duration::from_millis(250);
 const LIFETIME: Duration = Duration::from_secs(10);
 
 type Probes = State<mpsc::Sender<Probe>>;
 type Unavailable = (StatusCode, String);
 
 pub fn serve(listener: TcpListener) -> mpsc::Receiver<Probe> {
-    let (probes, received) = mpsc::channel(CONNECTIONS);
+    let places = Descriptors::shares().scrapes;
+    let (probes, received) = mpsc::channel(places);
     let routes = axum::Router::new()
         .route("/metrics", get(metrics))
         .route("/health", get(health))
@@ -33,7 +37,7 @@ pub fn serve(listener: TcpListener) -> mpsc::Receiver<Probe> {
         .fallback((StatusCode::NOT_FOUND, "the routes are /metrics, /health and /ready\n"))
         .layer(axum::middleware::map_response(close_afterwards))
         .with_state(probes);
-    let listener = Bounded { listener, places: Arc::new(Semaphore::new(CONNECTIONS)) };
+    let listener = Bounded { listener, places, open: VecDeque::new() };
     tokio::spawn(axum::serve(listener, routes).into_future());
     received
 }
@@ -70,7 +74,23 @@ async fn close_afterwards(mut response: Response) -> Response {
 /// axum keeps silent connections for ever, and they would use up the server's descriptors.
 struct Bounded {
     listener: TcpListener,
-    places: Arc<Semaphore>,
+    places: usize,
+    /// Each connection's task and when it began, oldest first.
+    open: VecDeque<(JoinHandle<()>, Instant)>,
+}
+
+impl Bounded {
+    /// Closes the oldest connection if need be, so that silent ones cannot keep a scrape out.
+    async fn make_room(&mut self) {
+        self.open.retain(|(task, _)| !task.is_finished());
+        if self.open.len() >= self.places
+            && let Some((mut oldest, began)) = self.open.pop_front()
+            && timeout_at(began + GRACE, &mut oldest).await.is_err()
+        {
+            oldest.abort();
+            oldest.await.ok();
+        }
+    }
 }
 
 impl Listener for Bounded {
@@ -78,13 +98,13 @@ impl Listener for Bounded {
     type Addr = SocketAddr;
 
     async fn accept(&mut self) -> (DuplexStream, SocketAddr) {
-        let place = self.places.clone().acquire_owned().await;
         let (mut peer, from) = Listener::accept(&mut self.listener).await;
+        self.make_room().await;
         let (inner, mut outer) = duplex(16 << 10);
-        tokio::spawn(async move {
+        let task = tokio::spawn(async move {
             timeout(LIFETIME, copy_bidirectional(&mut peer, &mut outer)).await.ok();
-            drop(place);
         });
+        self.open.push_back((task, Instant::now()));
         (inner, from)
     }
 

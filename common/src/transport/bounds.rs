@@ -2,17 +2,13 @@
 
 use std::time::Duration;
 
-use rustix::process::{Resource, getrlimit};
-
-const MAX_CONNECTIONS: u64 = 10_000;
-/// The TCP stream, and during the handshake both ends of a private one.
-const DESCRIPTORS_EACH: u64 = 3;
+use crate::server::Descriptors;
 
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Bounds {
     /// Bytes in a message from a caller.
     pub frame_bytes: usize,
-    /// Connections at once. One more closes the caller that has been quiet for longest.
+    /// Connections at once. One more closes a caller: see `Links::make_room`.
     pub connections: usize,
     /// Bytes waiting to go to one peer, past which further frames for it are dropped.
     pub backlog_bytes: usize,
@@ -28,11 +24,9 @@ pub(super) struct Bounds {
 
 impl Bounds {
     pub fn new(frame_bytes: usize) -> Self {
-        // A quarter of the descriptors is left for files.
-        let descriptors = getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX) / 4 * 3;
         Self {
             frame_bytes,
-            connections: (descriptors / DESCRIPTORS_EACH).min(MAX_CONNECTIONS) as usize,
+            connections: Descriptors::shares().connections,
             backlog_bytes: 32 << 20,
             memory_bytes: (128 << 20).max(4 * frame_bytes),
             handshake: Duration::from_secs(5),

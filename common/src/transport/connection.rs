@@ -1,6 +1,7 @@
 //! One connection: its handshake, and then its gate.
 
 use std::io;
+use std::pin::pin;
 
 use tokio::net::TcpStream;
 use tokio::time::timeout;
@@ -19,8 +20,13 @@ pub(super) struct Ended {
     pub cause: io::Error,
 }
 
-/// Carries frames both ways until the connection ends.
-pub(super) async fn run(mut peer: TcpStream, place: &Place, queue: &mut Queue) -> Ended {
+/// Carries frames both ways until the connection ends, or `lost` does.
+pub(super) async fn run(
+    mut peer: TcpStream,
+    place: &Place,
+    queue: &mut Queue,
+    lost: impl Future<Output = ()>,
+) -> Ended {
     let bounds = place.links.bounds;
     let inbound = matches!(place.link, Link::Inbound(_));
     // The side that dials hangs up first, so that no request meets a connection as it closes.
@@ -28,6 +34,8 @@ pub(super) async fn run(mut peer: TcpStream, place: &Place, queue: &mut Queue) -
         true => (bounds.frame_bytes, bounds.idle),
         false => (limits::FRAME_BYTES, bounds.idle / 4 * 3),
     };
+    #[cfg(target_os = "linux")]
+    super::loss::resend_steadily(&peer);
     let (from_peer, mut to_peer) = peer.split();
     let mut from_peer = Reader::new(from_peer, frame_bytes);
     let handshake = Box::pin(async {
@@ -39,8 +47,21 @@ pub(super) async fn run(mut peer: TcpStream, place: &Place, queue: &mut Queue) -
     });
     let mute =
         |_| io::Error::new(io::ErrorKind::TimedOut, "it took the connection and said nothing");
-    if let Err(cause) = timeout(bounds.handshake, handshake).await.map_err(mute).flatten() {
+    let mut lost = pin!(async {
+        lost.await;
+        io::Error::new(io::ErrorKind::TimedOut, "the network loses its packets")
+    });
+    let shaken = tokio::select! {
+        shaken = timeout(bounds.handshake, handshake) => shaken.map_err(mute).flatten(),
+        cause = &mut lost => Err(cause),
+    };
+    if let Err(cause) = shaken {
         return Ended { shook_hands: false, cause };
     }
-    Ended { shook_hands: true, cause: gate::run(from_peer, to_peer, place, queue, idle).await }
+    let cause = tokio::select! {
+        biased;
+        cause = gate::run(from_peer, to_peer, place, queue, idle) => cause,
+        cause = lost => cause,
+    };
+    Ended { shook_hands: true, cause }
 }

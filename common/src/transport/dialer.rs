@@ -15,7 +15,7 @@ use crate::Address;
 
 const FIRST_PAUSE: Duration = Duration::from_millis(5);
 const LONGEST_PAUSE: Duration = Duration::from_millis(160);
-/// For a connection to be made, and for bytes on it to be acknowledged.
+/// For a connection to be made.
 const PATIENCE: Duration = Duration::from_secs(3);
 /// Between attempts that overlap. TCP itself would try again only after a second.
 const STAGGER: Duration = Duration::from_millis(200);
@@ -25,10 +25,8 @@ pub(super) async fn run(address: Address, place: Place, mut queue: Queue) {
     while timeout(place.links.bounds.idle, queue.wait()).await == Ok(true) {
         let started = Instant::now();
         place.record(|usage| usage.heard = started);
-        let ended = match connect(&address).await {
-            Ok(peer) => connection::run(peer, &place, &mut queue).await,
-            Err(cause) => Ended { shook_hands: false, cause },
-        };
+        let ended = dial(&address, &place, &mut queue).await;
+        let ended = ended.unwrap_or_else(|cause| Ended { shook_hands: false, cause });
         tracing::debug!(%address, cause = %ended.cause, "no connection");
         queue.clear();
         if started.elapsed() > LONGEST_PAUSE {
@@ -44,6 +42,15 @@ pub(super) async fn run(address: Address, place: Place, mut queue: Queue) {
     }
 }
 
+async fn dial(address: &Address, place: &Place, queue: &mut Queue) -> io::Result<Ended> {
+    let peer = connect(address).await?;
+    #[cfg(target_os = "linux")]
+    let lost = super::loss::watch(&peer, place)?;
+    #[cfg(not(target_os = "linux"))]
+    let lost = std::future::pending();
+    Ok(connection::run(peer, place, queue, lost).await)
+}
+
 async fn connect(address: &Address) -> io::Result<TcpStream> {
     let unanswered = |_| io::Error::new(io::ErrorKind::TimedOut, "it does not answer");
     let resolved: Vec<_> = lookup_host(address.as_str()).await?.take(8).collect();
@@ -53,33 +60,35 @@ async fn connect(address: &Address) -> io::Result<TcpStream> {
         peer.set_zero_linger()?;
         return Err(io::ErrorKind::ConnectionRefused.into());
     }
-    // Without this, TCP backs off for minutes in a partition, and long outlasts it.
-    #[cfg(target_os = "linux")]
-    rustix::net::sockopt::set_tcp_user_timeout(&peer, PATIENCE.as_millis() as u32)?;
     Ok(peer)
 }
 
 /// Tries the host's addresses in turn, without waiting for those that say nothing.
+///
+/// The first attempt at each address runs to its end, for a slow network. A further one lasts only
+/// until the next, so that a peer that is cut off holds few descriptors.
 async fn first_to_answer(resolved: &[SocketAddr]) -> io::Result<TcpStream> {
-    let mut turns = resolved.iter().cycle();
-    let mut attempts = FuturesUnordered::new();
+    let attempt = |address| async move { (address, TcpStream::connect(address).await) };
+    let mut turns = resolved.iter().cycle().enumerate();
+    let (mut firsts, mut further) = (FuturesUnordered::new(), FuturesUnordered::new());
     let mut failed = Vec::new();
     let mut stagger = interval(STAGGER);
     stagger.reset();
     loop {
-        let Some(&next) = turns.find(|address| !failed.contains(*address)) else {
+        let Some((turn, &next)) = turns.find(|(_, address)| !failed.contains(*address)) else {
             return Err(io::Error::new(io::ErrorKind::NotFound, "its name has no address"));
         };
-        attempts.push(async move { (next, TcpStream::connect(next).await) });
-        tokio::select! {
+        further.clear();
+        if turn < resolved.len() { &firsts } else { &further }.push(attempt(next));
+        let (address, connected) = tokio::select! {
             biased;
-            Some((address, connected)) = attempts.next() => {
-                failed.push(address);
-                if connected.is_ok() || resolved.iter().all(|address| failed.contains(address)) {
-                    return connected;
-                }
-            }
-            _ = stagger.tick() => {}
+            Some(ended) = firsts.next() => ended,
+            Some(ended) = further.next() => ended,
+            _ = stagger.tick() => continue,
+        };
+        failed.push(address);
+        if connected.is_ok() || resolved.iter().all(|address| failed.contains(address)) {
+            return connected;
         }
     }
 }

@@ -7,14 +7,13 @@ use std::time::Duration;
 use bytes::Buf;
 use tokio::io::AsyncWriteExt;
 use tokio::net::tcp::{ReadHalf, WriteHalf};
-use tokio::sync::{mpsc, watch};
+use tokio::sync::mpsc;
 use tokio::time::{Instant, sleep_until, timeout};
 
 use super::Event;
-use super::links::{Place, Queue};
+use super::links::{Outgoing, Place, Queue};
 use super::reader::Reader;
 use super::zmtp::{self, Piece};
-use crate::machine::Link;
 
 /// Runs until either side closes, or the peer breaks a rule.
 pub(super) async fn run(
@@ -25,11 +24,10 @@ pub(super) async fn run(
     idle: Duration,
 ) -> io::Error {
     let (pongs, due_pongs) = mpsc::channel(1);
-    let (envelope, last_envelope) = watch::channel(Vec::new());
     tokio::select! {
         biased;
-        Err(cause) = inward(from_peer, place, pongs, envelope) => cause,
-        Err(cause) = outward(to_peer, place, queue, due_pongs, last_envelope) => cause,
+        Err(cause) = inward(from_peer, place, pongs) => cause,
+        Err(cause) = outward(to_peer, place, queue, due_pongs) => cause,
         () = silence(place, idle) => io::Error::new(io::ErrorKind::TimedOut, "it fell silent"),
     }
 }
@@ -38,18 +36,14 @@ async fn inward(
     mut peer: Reader<ReadHalf<'_>>,
     place: &Place,
     pongs: mpsc::Sender<Vec<u8>>,
-    last_envelope: watch::Sender<Vec<u8>>,
 ) -> io::Result<Infallible> {
     loop {
         let piece = peer.next(|bytes| place.record(|usage| usage.unread = bytes)).await?;
         place.record(|usage| usage.heard = Instant::now());
         match piece {
             Piece::Message { envelope, payload } => {
-                // It goes before each reply: that is all that a REQ socket asks for.
-                if matches!(place.link, Link::Inbound(_)) && *last_envelope.borrow() != envelope {
-                    last_envelope.send_replace(envelope);
-                }
-                place.links.inbox.put(Event::Frame(place.link.clone(), payload)).await;
+                let link = place.link_of(envelope, &payload);
+                place.links.inbox.put(Event::Frame(link, payload)).await;
             }
             // If one is waiting already, that one shows that we are alive.
             Piece::Ping(pong) => _ = pongs.try_send(pong),
@@ -63,15 +57,14 @@ async fn outward(
     place: &Place,
     queue: &mut Queue,
     mut pongs: mpsc::Receiver<Vec<u8>>,
-    envelope: watch::Receiver<Vec<u8>>,
 ) -> io::Result<Infallible> {
     loop {
         tokio::select! {
             biased;
             Some(pong) = pongs.recv() => write(&mut peer, &pong[..], place).await?,
-            payload = queue.pop() => {
-                let payload = payload.ok_or(io::ErrorKind::ConnectionAborted)?;
-                let message = zmtp::message(envelope.borrow().clone(), payload);
+            next = queue.pop() => {
+                let Outgoing { envelope, frame } = next.ok_or(io::ErrorKind::ConnectionAborted)?;
+                let message = zmtp::message(envelope.into(), frame);
                 place.record(|usage| usage.unwritten = message.remaining());
                 write(&mut peer, message, place).await?;
                 place.record(|usage| usage.unwritten = 0);

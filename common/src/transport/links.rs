@@ -4,13 +4,15 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use bytes::Bytes;
-use tokio::sync::mpsc;
+use tokio::sync::{mpsc, oneshot};
 use tokio::task::AbortHandle;
 use tokio::time::Instant;
 
 use super::bounds::Bounds;
 use super::dialer;
+use super::envelopes::Envelopes;
 use super::inbox::Slot;
+use super::outline::Outline;
 use crate::machine::Link;
 
 /// What a queued frame costs beside its bytes.
@@ -21,13 +23,27 @@ const SMALL: usize = 32 * 1024;
 pub(super) struct Links {
     pub bounds: Bounds,
     pub inbox: Slot,
+    /// By [`Link::without_envelope`].
     table: Mutex<HashMap<Link, Entry>>,
 }
 
 struct Entry {
-    frames: mpsc::UnboundedSender<Bytes>,
+    frames: mpsc::UnboundedSender<Outgoing>,
+    envelopes: Envelopes,
     usage: Arc<Mutex<Usage>>,
     task: AbortHandle,
+}
+
+/// A frame to send, and the encoded parts that go before it.
+pub(super) struct Outgoing {
+    pub envelope: Bytes,
+    pub frame: Bytes,
+}
+
+impl Outgoing {
+    fn cost(&self) -> usize {
+        self.envelope.len() + self.frame.len() + FRAME_OVERHEAD
+    }
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -38,13 +54,18 @@ pub(super) struct Usage {
     pub unwritten: usize,
     /// Bytes in the gate's read buffer, its room for more included.
     pub unread: usize,
+    /// Bytes in the envelopes that are kept for replies.
+    pub envelopes: usize,
+    /// Whether it was sent a tagged frame, which only servers and admins are.
+    pub in_cluster: bool,
     /// When the connection was made, or the peer last finished a message or a heartbeat.
     pub heard: Instant,
 }
 
 impl Usage {
     pub fn new() -> Self {
-        Self { queued: 0, unwritten: 0, unread: 0, heard: Instant::now() }
+        let heard = Instant::now();
+        Self { queued: 0, unwritten: 0, unread: 0, envelopes: 0, in_cluster: false, heard }
     }
 
     fn backlog(&self) -> usize {
@@ -52,7 +73,7 @@ impl Usage {
     }
 
     fn bytes(&self) -> usize {
-        self.backlog() + self.unread
+        self.backlog() + self.unread + self.envelopes
     }
 }
 
@@ -66,8 +87,8 @@ pub(super) struct Place {
 /// The frames that wait for one link.
 pub(super) struct Queue {
     /// Taken off `frames` by [`Queue::wait`], and still counted as queued.
-    first: Option<Bytes>,
-    frames: mpsc::UnboundedReceiver<Bytes>,
+    first: Option<Outgoing>,
+    frames: mpsc::UnboundedReceiver<Outgoing>,
     usage: Arc<Mutex<Usage>>,
 }
 
@@ -93,30 +114,42 @@ impl Links {
     where
         F: Future<Output = ()> + Send + 'static,
     {
-        if self.len() >= self.bounds.connections {
-            self.close_quietest(0);
-        }
         let (sender, frames) = mpsc::unbounded_channel();
         let usage = Arc::new(Mutex::new(Usage::new()));
         let place = Place { link: link.clone(), links: self.clone(), usage: usage.clone() };
-        let task = tokio::spawn(serve(place, Queue { first: None, frames, usage: usage.clone() }));
-        let mut table = lock(&self.table);
-        // On another thread the task may have come and gone already.
-        if !sender.is_closed() {
-            table.insert(link, Entry { frames: sender, usage, task: task.abort_handle() });
-        }
+        let serving = serve(place, Queue { first: None, frames, usage: usage.clone() });
+        // On another thread the task would start at once, and must find its entry.
+        let (start, started) = oneshot::channel::<()>();
+        let task = tokio::spawn(async move {
+            let _ = started.await;
+            serving.await;
+        });
+        let (envelopes, task) = (Envelopes::default(), task.abort_handle());
+        lock(&self.table).insert(link, Entry { frames: sender, envelopes, usage, task });
+        drop(start);
     }
 
     pub fn send(self: &Arc<Self>, link: Link, frame: Bytes) {
         if let Link::Outbound(address) = &link
-            && !lock(&self.table).contains_key(&link)
+            && !self.has(&link)
         {
+            if self.is_full() {
+                self.close_caller();
+            }
             self.open(link.clone(), |place, queue| dialer::run(address.clone(), place, queue));
         }
-        let grew = lock(&self.table).get(&link).is_some_and(|entry| {
+        let outline = Outline::of(&frame);
+        let number = if let Link::Inbound(caller) = link { caller.envelope() } else { 0 };
+        let grew = lock(&self.table).get_mut(&link.without_envelope()).is_some_and(|entry| {
+            let Some(envelope) = entry.envelopes.recall(number, outline.messages) else {
+                return false;
+            };
+            let outgoing = Outgoing { envelope, frame };
             grows(&entry.usage, |usage| {
-                let cost = frame.len() + FRAME_OVERHEAD;
-                if usage.backlog() < self.bounds.backlog_bytes && entry.frames.send(frame).is_ok() {
+                usage.envelopes = entry.envelopes.bytes();
+                usage.in_cluster |= outline.tagged;
+                let (cost, fits) = (outgoing.cost(), usage.backlog() < self.bounds.backlog_bytes);
+                if fits && entry.frames.send(outgoing).is_ok() {
                     usage.queued += cost;
                 }
             })
@@ -130,8 +163,13 @@ impl Links {
         lock(&self.table).len()
     }
 
+    pub fn has(&self, link: &Link) -> bool {
+        lock(&self.table).contains_key(link)
+    }
+
     pub fn backlog(&self, link: &Link) -> usize {
-        lock(&self.table).get(link).map_or(0, |entry| lock(&entry.usage).backlog())
+        let table = lock(&self.table);
+        table.get(&link.without_envelope()).map_or(0, |entry| lock(&entry.usage).backlog())
     }
 
     pub fn has_backlog(&self) -> bool {
@@ -143,21 +181,38 @@ impl Links {
         table.values().for_each(|entry| entry.task.abort());
     }
 
-    /// Closes the caller that has been quiet for longest, of those that hold `bytes` or more.
-    pub fn close_quietest(&self, bytes: usize) -> bool {
+    /// Closes callers until one more fits, and waits until their descriptors are free.
+    pub async fn make_room(&self) {
+        while self.is_full()
+            && let Some(frames) = self.close_caller()
+        {
+            frames.closed().await;
+        }
+    }
+
+    /// Closes the client that has been quiet for longest, or with none left a server or an admin.
+    /// Gives its queue, which closes with its descriptors.
+    pub fn close_caller(&self) -> Option<mpsc::UnboundedSender<Outgoing>> {
+        self.close_least(|usage| Some((usage.in_cluster, usage.heard))).map(|entry| entry.frames)
+    }
+
+    fn is_full(&self) -> bool {
+        self.len() >= self.bounds.connections
+    }
+
+    /// Closes the caller with the least `claim`, of those that have one.
+    fn close_least<C: Ord>(&self, claim: impl Fn(Usage) -> Option<C>) -> Option<Entry> {
         let mut table = lock(&self.table);
-        let quietest = callers(&table)
-            .filter(|(_, usage)| usage.bytes() >= bytes)
-            .min_by_key(|(_, usage)| usage.heard)
-            .map(|(link, _)| link.clone());
-        let closed = quietest.and_then(|link| table.remove(&link));
+        let least = callers(&table).filter_map(|(link, usage)| Some((claim(usage)?, link))).min();
+        let closed = least.map(|(_, link)| link.clone()).and_then(|link| table.remove(&link));
         drop(table);
-        closed.inspect(|entry| entry.task.abort()).is_some()
+        closed.inspect(|entry| entry.task.abort())
     }
 
     fn free_memory(&self) {
         let held = || callers(&lock(&self.table)).map(|(_, usage)| usage.bytes()).sum::<usize>();
-        while held() > self.bounds.memory_bytes && self.close_quietest(SMALL) {}
+        let quiet_and_large = |usage: Usage| (usage.bytes() >= SMALL).then_some(usage.heard);
+        while held() > self.bounds.memory_bytes && self.close_least(quiet_and_large).is_some() {}
     }
 }
 
@@ -169,6 +224,24 @@ fn callers(table: &HashMap<Link, Entry>) -> impl Iterator<Item = (&Link, Usage)>
 impl Place {
     pub fn usage(&self) -> Usage {
         *lock(&self.usage)
+    }
+
+    /// The link on which to answer a `frame` that came under `envelope`.
+    pub fn link_of(&self, envelope: Vec<u8>, frame: &[u8]) -> Link {
+        let (Link::Inbound(caller), false) = (&self.link, envelope.is_empty()) else {
+            return self.link.clone();
+        };
+        let mut table = lock(&self.links.table);
+        // Without an entry the connection is closing, and no reply will be sent.
+        let Some(Entry { envelopes, .. }) = table.get_mut(&self.link) else {
+            return self.link.clone();
+        };
+        let envelope = Bytes::copy_from_slice(&envelope);
+        let number = envelopes.remember(envelope, Outline::of(frame).messages);
+        let bytes = envelopes.bytes();
+        drop(table);
+        self.record(|usage| usage.envelopes = bytes);
+        Link::Inbound(caller.under(number))
     }
 
     pub fn record(&self, change: impl FnOnce(&mut Usage)) {
@@ -194,11 +267,11 @@ impl Queue {
     }
 
     /// The next frame, or `None` once the link is closed. Cancel safe.
-    pub async fn pop(&mut self) -> Option<Bytes> {
+    pub async fn pop(&mut self) -> Option<Outgoing> {
         self.wait().await;
-        let frame = self.first.take()?;
-        lock(&self.usage).queued -= frame.len() + FRAME_OVERHEAD;
-        Some(frame)
+        let outgoing = self.first.take()?;
+        lock(&self.usage).queued -= outgoing.cost();
+        Some(outgoing)
     }
 
     /// Drops every frame, and forgets the connection that they were for.

@@ -1,5 +1,6 @@
 //! Takes callers' connections.
 
+use std::future::pending;
 use std::io;
 use std::net::SocketAddr;
 use std::sync::Arc;
@@ -67,16 +68,20 @@ fn listen(local: SocketAddr) -> io::Result<(TcpListener, SocketAddr)> {
 }
 
 pub(super) async fn accept(listener: TcpListener, links: Arc<Links>) {
-    for connection in 0.. {
+    for connection in (0..Caller::CONNECTIONS).cycle() {
         match listener.accept().await {
             Ok((peer, from)) => {
                 let link = Link::Inbound(Caller { connection, ip: from.ip().to_canonical() });
-                links.open(link, |place, queue| serve(peer, place, queue));
+                // The numbers come round after years of the heaviest load.
+                if !links.has(&link) {
+                    links.make_room().await;
+                    links.open(link, |place, queue| serve(peer, place, queue));
+                }
             }
             Err(error) if error.kind() == io::ErrorKind::ConnectionAborted => {}
             Err(error) => {
                 tracing::debug!(%error, "cannot take a connection; closing the quietest");
-                links.close_quietest(0);
+                links.close_caller();
                 sleep(Duration::from_millis(10)).await;
             }
         }
@@ -86,7 +91,8 @@ pub(super) async fn accept(listener: TcpListener, links: Arc<Links>) {
 async fn serve(peer: TcpStream, place: Place, mut queue: Queue) {
     // A caller gets a socket, and the memory for one, only once it has said something.
     if let Ok(Ok(1)) = timeout(place.links.bounds.handshake, peer.peek(&mut [0])).await {
-        let ended = Box::pin(connection::run(peer, &place, &mut queue)).await;
+        // Only the side that dials can make a new connection, so only that side looks for loss.
+        let ended = Box::pin(connection::run(peer, &place, &mut queue, pending())).await;
         tracing::debug!(caller = ?place.link, cause = %ended.cause, "connection ended");
     }
 }

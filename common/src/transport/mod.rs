@@ -20,11 +20,15 @@
 mod bounds;
 mod connection;
 mod dialer;
+mod envelopes;
 mod gate;
 mod handshake;
 mod inbox;
 mod links;
 mod listener;
+#[cfg(target_os = "linux")]
+mod loss;
+mod outline;
 mod reader;
 #[cfg(test)]
 mod tests;
@@ -95,6 +99,8 @@ impl Endpoint {
 
     /// Queues a frame and returns at once. Must be called within the runtime.
     ///
+    /// A reply goes out under the ZeroMQ envelope of the frame that gave `link`.
+    ///
     /// The frame is dropped if the caller has gone, the address cannot be reached, or too much
     /// is already waiting for it.
     pub fn send(&self, link: Link, frame: Bytes) {
@@ -127,6 +133,11 @@ impl Endpoint {
     /// Like [`recv`](Self::recv), but tells of failed connections too. Cancel safe.
     pub async fn next_event(&mut self) -> Event {
         self.inbox.take().await
+    }
+
+    /// An event that has happened already, if there is one.
+    pub(crate) fn try_next_event(&mut self) -> Option<Event> {
+        self.inbox.try_take()
     }
 
     /// How many connections are open or being made.

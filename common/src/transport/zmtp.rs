@@ -13,8 +13,8 @@ const MORE: u8 = 1;
 const LONG: u8 = 2;
 const COMMAND: u8 = 4;
 const COMMAND_BYTES: usize = 1024;
-/// A REQ socket's request id and delimiter, then the payload.
-const PARTS: usize = 3;
+/// One from each of a few proxies, a REQ socket's request id and delimiter, then the payload.
+pub(super) const PARTS: usize = 8;
 /// Bytes in a part before the payload.
 const ENVELOPE_BYTES: usize = 255;
 const PING_CONTEXT_BYTES: usize = 16;

@@ -55,7 +55,7 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
                 let mut reply = zmtp::message(envelope, payload.clone());
                 let reply = decode(&mut socket, &reply.copy_to_bytes(reply.remaining()));
                 let Some(Message::Message(parts)) = reply else { panic!("a reply is no message") };
-                assert!(parts.len() <= 3 && parts.iter().last() == Some(&payload));
+                assert!(parts.len() <= zmtp::PARTS && parts.iter().last() == Some(&payload));
             }
         }
     }

@@ -99,3 +99,15 @@ fn a_silent_connection_is_closed_and_holds_nobody_up() {
     assert_eq!(get(&mut cluster.nodes[0], "/health").0, 200);
     assert_eq!(silent.read(&mut [0]).unwrap(), 0);
 }
+
+#[test]
+fn silent_connections_in_every_place_make_way_for_a_scrape() {
+    let mut cluster =
+        Cluster::with(Plan { nodes: 1, routers: 0, node_flags: FLAGS, ..Plan::default() });
+    let address = address(&mut cluster.nodes[0]);
+    let silent: Vec<_> = (0..80).map(|_| TcpStream::connect(&address).unwrap()).collect();
+    assert_eq!(get(&mut cluster.nodes[0], "/health").0, 200);
+    // Had the scrape waited for lifetimes to end, the first 64 would all be closed.
+    silent[63].set_nonblocking(true).unwrap();
+    assert!(silent[63].peek(&mut [0]).is_err_and(|e| e.kind() == std::io::ErrorKind::WouldBlock));
+}

@@ -5,6 +5,8 @@ use std::net::Ipv4Addr;
 use bytes::Bytes;
 
 use super::*;
+use crate::ClusterSecret;
+use crate::frame::{self, Channel};
 
 #[tokio::test]
 async fn a_frame_past_the_limit_closes_its_connection_alone() {
@@ -127,6 +129,20 @@ async fn at_the_connection_limit_the_quietest_caller_makes_room() {
     active.assert_echoed(b"two").await;
     newcomer.assert_echoed(b"three").await;
     assert_eq!(links.len(), 2);
+}
+
+#[tokio::test]
+async fn a_caller_that_knows_the_secret_keeps_its_place_however_quiet() {
+    let (address, _) = echo_server(Bounds { connections: 3, ..lenient() }).await;
+    let secret = ClusterSecret::new(&"s".repeat(16)).unwrap();
+    let tagged = frame::seal(Channel::Peer, Some(&secret), &["heartbeat"]);
+    let mut node = Peer::dealer(&address).await;
+    node.assert_echoed(&tagged).await;
+    let mut clients = Vec::new();
+    for _ in 0..10 {
+        clients.push(Peer::dealer(&address).await);
+    }
+    node.assert_echoed(&tagged).await;
 }
 
 #[tokio::test]

@@ -99,3 +99,54 @@ async fn a_host_name_is_resolved() {
     let (address, _) = echo_server(lenient()).await;
     assert_serves(&format!("localhost:{}", address.port()).parse().unwrap()).await;
 }
+
+#[tokio::test]
+async fn a_link_that_is_held_back_is_kept_for_as_long_as_a_stall_may_last() {
+    let held_back = async |frame_bytes: usize| {
+        let (port, address) = closed_port();
+        let (listener, mut client) = (port.listen(8).unwrap(), Endpoint::unbound());
+        let count = (16 << 20) / (frame_bytes + 200);
+        for _ in 0..count {
+            client.send(Link::Outbound(address.clone()), vec![7; frame_bytes].into());
+        }
+        let mut server = answer(&listener).await;
+        let event = timeout(Duration::from_secs(6), client.next_event()).await;
+        assert!(event.is_err(), "{event:?}");
+        for _ in 0..count {
+            assert_eq!(server.read().await.1.len(), frame_bytes);
+        }
+    };
+    tokio::join!(held_back(1 << 20), held_back(1000));
+}
+
+#[tokio::test]
+async fn a_link_that_is_held_back_for_longer_is_given_up() {
+    let (port, address) = closed_port();
+    let mut client = Endpoint::within(Bounds { stall: SHORT, ..lenient() });
+    let listener = port.listen(8).unwrap();
+    client.send(Link::Outbound(address), vec![7; 16 << 20].into());
+    let _deaf = answer(&listener).await;
+    assert!(matches!(soon(client.next_event()).await, Event::Disconnected(_)));
+}
+
+#[cfg(target_os = "linux")]
+#[tokio::test]
+async fn a_link_that_loses_its_packets_is_redialled_without_waiting_for_a_stall() {
+    use socket2::{SockFilter, SockRef};
+
+    let losing = async |frame_bytes: usize| {
+        let (port, address) = closed_port();
+        let (listener, mut client) = (port.listen(8).unwrap(), Endpoint::within(lenient()));
+        let link = Link::Outbound(address);
+        client.send(link.clone(), "hello".into());
+        let mut server = answer(&listener).await;
+        server.read().await;
+        // A socket filter of one instruction, "return 0", has the kernel drop every packet.
+        SockRef::from(&server.0).attach_filter(&[SockFilter::new(6, 0, 0, 0)]).unwrap();
+        client.send(link.clone(), vec![7; frame_bytes].into());
+        assert!(matches!(soon(client.next_event()).await, Event::Disconnected(_)));
+        client.send(link, "again".into());
+        assert_eq!(answer(&listener).await.read().await.1, b"again");
+    };
+    tokio::join!(losing(10), losing(8 << 20));
+}

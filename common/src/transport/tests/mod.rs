@@ -2,6 +2,7 @@
 
 mod callers;
 mod dialing;
+mod envelopes;
 
 use std::sync::Arc;
 use std::time::Duration;
