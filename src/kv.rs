@@ -7,7 +7,7 @@ use std::time::Duration;
 use anyhow::{Context, anyhow, bail};
 use bytes::Bytes;
 use cesto_common::remote::{CallError, Remote, within};
-use cesto_common::request::{Delete, Found, Get, Op, Printable, Put, Reply};
+use cesto_common::request::{Code, Delete, Found, Get, Op, Printable, Put, Refusal, Reply};
 use cesto_common::server::{self, ClusterArgs};
 use cesto_common::{Address, Key, limits};
 use data_encoding::{BASE64, BASE64URL_NOPAD};
@@ -111,7 +111,11 @@ impl KvArgs {
         match call(remote, key, op).await? {
             Reply::Done if self.json => Ok(writeln!(io::stdout(), "{}", json!({"done": true}))?),
             Reply::Done => Ok(()),
-            _ => Err(Remote::unexpected_reply().into()),
+            _ => {
+                let cause = Remote::unexpected_reply();
+                let message = format!("{cause}; the write may still take effect");
+                Err(CallError::from(Refusal::new(Code::Unavailable, message)).into())
+            }
         }
     }
 

@@ -15,11 +15,17 @@ const PATIENCE: Duration = Duration::from_millis(750);
 const BYTES_PER_SECOND: f64 = 500_000.0;
 const FIRST_PAUSE: Duration = Duration::from_millis(10);
 const LONGEST_PAUSE: Duration = Duration::from_millis(640);
+/// How long a write goes on asking servers that find no quorum. A fault is often over by then, or
+/// the nodes have found a way round it.
+const PERSISTENCE: Duration = Duration::from_secs(5);
+/// Between two rounds of such servers.
+const QUORUM_PAUSE: Duration = Duration::from_millis(200);
 
 /// What is known of one address.
 #[derive(Clone)]
 enum Standing {
-    Unheard,
+    /// With the last trouble on its connection, if there was any.
+    Unheard(Option<String>),
     Busy(Refusal),
     Unavailable(Refusal),
     Unreachable(String),
@@ -31,12 +37,16 @@ pub(super) struct Attempts<'a> {
     standings: Vec<Standing>,
     silences: usize,
     pause: Duration,
+    began: Instant,
+    /// A refusal after which no further attempt is made.
+    refusal: Option<Refusal>,
 }
 
 impl<'a> Attempts<'a> {
     pub fn new(line: Line<'a>, request: Request) -> Self {
-        let standings = vec![Standing::Unheard; line.addresses().len()];
-        Self { line, request, standings, silences: 0, pause: FIRST_PAUSE }
+        let standings = vec![Standing::Unheard(None); line.addresses().len()];
+        let began = Instant::now();
+        Self { line, request, standings, silences: 0, pause: FIRST_PAUSE, began, refusal: None }
     }
 
     pub async fn run(&mut self) -> Result<Reply, CallError> {
@@ -46,52 +56,57 @@ impl<'a> Attempts<'a> {
             if let Op::Put(put) = &mut self.request.op {
                 put.retry = true;
             }
-            if let Some(outcome) = self.listen(server).await {
-                return outcome;
+            if let Some(reply) = self.listen(server).await {
+                return Ok(reply);
+            }
+            if self.refusal.is_some() {
+                break;
             }
             turn = server + 1;
             self.line.pass_over(server);
         }
-        Err(self.failure())
+        self.hear_out().await.ok_or_else(|| self.failure())
     }
 
-    /// The first address from `turn` on that has not failed. While the call waits for a silent one
-    /// anyway, those that could not be reached get further turns: they may be back.
+    /// The first address from `turn` on that has not failed. While the call goes on anyway, those
+    /// that could not be reached get further turns: they may be back.
     fn next_hope(&self, turn: usize) -> Option<usize> {
         let count = self.standings.len();
-        let is_waiting = self.standings.iter().any(|s| matches!(s, Standing::Unheard));
+        let persists = self.persists();
+        let goes_on = persists || self.standings.iter().any(|s| matches!(s, Standing::Unheard(_)));
         (turn..turn + count).map(|server| server % count).find(|&server| {
             match self.standings[server] {
-                Standing::Unheard | Standing::Busy(_) => true,
-                Standing::Unreachable(_) => is_waiting,
-                Standing::Unavailable(_) => false,
+                Standing::Unheard(_) | Standing::Busy(_) => true,
+                Standing::Unreachable(_) => goes_on,
+                Standing::Unavailable(_) => persists,
             }
         })
     }
 
+    /// Whether a server has found no quorum, and is to be asked again.
+    fn persists(&self) -> bool {
+        let lacks_quorum = self.standings.iter().any(|s| matches!(s, Standing::Unavailable(_)));
+        lacks_quorum && self.is_write() && self.began.elapsed() < PERSISTENCE
+    }
+
+    fn is_write(&self) -> bool {
+        matches!(self.request.op, Op::Put(_) | Op::Delete(_))
+    }
+
     /// Waits until it is time for another attempt. A late answer to an earlier one counts too.
-    async fn listen(&mut self, asked: usize) -> Option<Result<Reply, CallError>> {
+    async fn listen(&mut self, asked: usize) -> Option<Reply> {
         let mut until = Instant::now() + self.patience();
         let mut silent = true;
         while let Ok((server, heard)) = timeout_at(until, self.line.hear()).await {
-            let mut pause = Duration::ZERO;
-            self.standings[server] = match heard {
-                Heard::Answer(Ok(reply)) => {
-                    self.line.prefer(server);
-                    return Some(Ok(reply));
-                }
-                Heard::Answer(Err(refusal)) => match refusal.code {
-                    Code::Busy => {
-                        pause = self.back_off();
-                        Standing::Busy(refusal)
-                    }
-                    Code::Unavailable => Standing::Unavailable(refusal),
-                    _ => return Some(Err(refusal.into())),
-                },
-                Heard::Unreachable(cause) => Standing::Unreachable(cause),
-                Heard::Disconnected => Standing::Unheard,
-            };
-            if server == asked {
+            let ends_attempt = server == asked && !matches!(heard, Heard::Trouble(_));
+            if let Some(reply) = self.note(server, heard) {
+                return Some(reply);
+            }
+            if self.refusal.is_some() {
+                return None;
+            }
+            if ends_attempt {
+                let pause = self.pause_after(server);
                 if pause.is_zero() {
                     return None;
                 }
@@ -102,13 +117,61 @@ impl<'a> Attempts<'a> {
         None
     }
 
+    /// Gives a write's open attempts a last while: one may succeed, or all turn out to be refused.
+    async fn hear_out(&mut self) -> Option<Reply> {
+        let until = Instant::now() + self.patience();
+        while self.is_write() && self.line.expects_news() {
+            let (server, heard) = timeout_at(until, self.line.hear()).await.ok()?;
+            if let Some(reply) = self.note(server, heard) {
+                return Some(reply);
+            }
+        }
+        None
+    }
+
+    /// Takes in news from a server, and gives the reply if that is what it is.
+    fn note(&mut self, server: usize, heard: Heard) -> Option<Reply> {
+        self.standings[server] = match heard {
+            Heard::Answer(Ok(reply)) => {
+                self.line.prefer(server);
+                return Some(reply);
+            }
+            Heard::Answer(Err(refusal)) => match refusal.code {
+                Code::Busy => Standing::Busy(refusal),
+                Code::Unavailable => Standing::Unavailable(refusal),
+                _ => {
+                    self.refusal.get_or_insert(refusal);
+                    return None;
+                }
+            },
+            Heard::Unreachable(cause) => Standing::Unreachable(cause),
+            Heard::Disconnected => Standing::Unheard(None),
+            Heard::Trouble(trouble) => Standing::Unheard(Some(trouble)),
+        };
+        None
+    }
+
+    /// How long to wait for the next attempt, now that the one at `server` has failed.
+    fn pause_after(&mut self, server: usize) -> Duration {
+        let next = self.next_hope(server + 1).map(|next| &self.standings[next]);
+        match (&self.standings[server], next) {
+            (Standing::Busy(_), _) => self.back_off(),
+            (_, Some(Standing::Unavailable(_))) => {
+                QUORUM_PAUSE.mul_f64(1.0 + fastrand::f64() / 2.0)
+            }
+            _ => Duration::ZERO,
+        }
+    }
+
     fn patience(&self) -> Duration {
         let expected = match &self.request.op {
             Op::Get(get) => Duration::from_millis(get.wait_ms.min(limits::WAIT_MS).into()),
             Op::Put(put) => Duration::from_secs_f64(put.value.len() as f64 / BYTES_PER_SECOND),
             _ => Duration::ZERO,
         };
-        expected + PATIENCE * (1 << (self.silences / self.standings.len()).min(4))
+        // A silent server must not keep the call long from one that may have a quorum by now.
+        let rounds = if self.persists() { 0 } else { self.silences / self.standings.len() };
+        expected + PATIENCE * (1 << rounds.min(4))
     }
 
     /// Jittered, so that the clients that were turned away together do not return together.
@@ -118,16 +181,35 @@ impl<'a> Attempts<'a> {
         pause
     }
 
-    /// What to report if there is no further attempt. A server's own word says most.
+    /// What to report if there is no further attempt.
     pub fn failure(&self) -> CallError {
+        const DOUBT: &str = "the write may still take effect";
+        let unavailable = |message| Refusal::new(Code::Unavailable, message).into();
+        match self.cause() {
+            cause if !self.is_write() || !self.line.may_have_landed() => cause,
+            CallError::Unreachable(causes) => CallError::Unreachable(format!("{causes}; {DOUBT}")),
+            CallError::Unavailable(refusal) => unavailable(format!("{refusal}; {DOUBT}")),
+            CallError::Refused(refusal) => {
+                unavailable(format!("{refusal}; another attempt was not refused, so {DOUBT}"))
+            }
+        }
+    }
+
+    /// A server's own word says most.
+    fn cause(&self) -> CallError {
+        if let Some(refusal) = &self.refusal {
+            return refusal.clone().into();
+        }
         let mut causes = Vec::new();
         for (address, standing) in self.line.addresses().iter().zip(&self.standings) {
             match standing {
                 Standing::Busy(refusal) | Standing::Unavailable(refusal) => {
                     return refusal.clone().into();
                 }
-                Standing::Unreachable(cause) => causes.push(format!("{address} ({cause})")),
-                Standing::Unheard => causes.push(format!("{address} (no answer in time)")),
+                Standing::Unreachable(cause) | Standing::Unheard(Some(cause)) => {
+                    causes.push(format!("{address} ({cause})"))
+                }
+                Standing::Unheard(None) => causes.push(format!("{address} (no answer in time)")),
             }
         }
         if causes.is_empty() {

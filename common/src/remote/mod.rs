@@ -19,10 +19,11 @@ pub enum CallError {
     /// No server answered. A write may still take effect.
     #[error("no server can be reached: {0}")]
     Unreachable(String),
-    /// A server answered, but found no quorum or stayed busy. A write may still take effect.
+    /// A server answered, but found no quorum, stayed busy, or refused a write after an attempt
+    /// whose fate is unknown. A write may still take effect.
     #[error(transparent)]
     Unavailable(Refusal),
-    /// Sending the same again will not help.
+    /// No attempt has changed anything, and sending the same again will not help.
     #[error(transparent)]
     Refused(Refusal),
 }
@@ -68,8 +69,9 @@ impl Remote {
     /// Sends one request until it is answered or `deadline` has passed.
     ///
     /// Starts with the address that answered last, and goes on to the next when one is silent,
-    /// gone or without a quorum. Gives up early once every address has failed. A put whose nonce
-    /// is 0 gets a random one. The deadline of a get that waits must leave time for the wait.
+    /// gone or without a quorum. Gives up early once every address has failed, but a write that
+    /// finds no quorum goes on for 5 s. A put whose nonce is 0 gets a random one. The deadline of
+    /// a get that waits must leave time for the wait.
     pub async fn call(
         &self,
         key: Key,
