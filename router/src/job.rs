@@ -109,6 +109,11 @@ impl Job {
                 }
                 None
             }
+            // Every node judges a signature alike, but each judges the rest by its own copy.
+            Err(refusal) if refusal.code != Code::Denied && self.may_land() => {
+                let message = format!("unavailable: {refusal}; another node may have stored it");
+                Some(Err(Refusal::new(Code::Unavailable, message)))
+            }
             Ok(Reply::Found(found)) if self.checking && found.values.is_empty() => {
                 let message = "this router makes new lists only by invite; ask its admin for one, \
                                and give it in CESTO_INVITE";
@@ -152,9 +157,15 @@ impl Job {
         Request { id, key: self.request.key.clone(), op }
     }
 
+    /// Whether it is a write that some node may have stored, or may yet store.
+    fn may_land(&self) -> bool {
+        let is_write = !self.checking && !matches!(self.request.op, Op::Get(_));
+        let in_doubt = self.refusal.as_ref().is_some_and(|r| r.code == Code::Unavailable);
+        is_write && (in_doubt || self.attempts.iter().any(|attempt| attempt.open))
+    }
+
     fn give_up(&mut self, nodes: &Nodes) -> Refusal {
-        let is_write = !matches!(self.request.op, Op::Get(_));
-        let may_land = is_write && self.attempts.iter().any(|attempt| attempt.open);
+        let may_land = self.may_land();
         self.refusal
             .take()
             .filter(|refusal| refusal.code != Code::Busy || !may_land)
@@ -170,5 +181,36 @@ impl Job {
                 };
                 Refusal::new(Code::Unavailable, message)
             })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use cesto_common::request::Put;
+
+    use super::*;
+
+    /// The client's code for a put that two nodes were asked for. `None` is a node's silence.
+    fn verdict(first: Option<Code>, second: Code) -> Code {
+        let [a, b]: [Address; 2] = ["a:1", "b:1"].map(|node| node.parse().unwrap());
+        let request = Request { id: 1, key: Key::raw("k"), op: Op::Put(Put::default()) };
+        let mut job = Job::new(Time::ZERO, Link::Outbound(a.clone()), request, false);
+        let attempt = |node: &Address| Attempt { node: node.clone(), at: Time::ZERO, open: true };
+        job.attempts = vec![attempt(&a), attempt(&b)];
+        let mut hear = |node, code| {
+            job.hear(node, Err(Refusal::new(code, "scripted")), &mut Nodes::new(Vec::new()))
+        };
+        assert_eq!(first.and_then(|code| hear(&a, code)), None);
+        let refusal = hear(&b, second).unwrap().unwrap_err();
+        assert!(refusal.message.contains("scripted"));
+        refusal.code
+    }
+
+    #[test]
+    fn one_nodes_refusal_does_not_hide_that_another_may_have_stored_the_write() {
+        assert_eq!(verdict(None, Code::MergeFirst), Code::Unavailable);
+        assert_eq!(verdict(Some(Code::Unavailable), Code::MergeFirst), Code::Unavailable);
+        assert_eq!(verdict(Some(Code::Busy), Code::MergeFirst), Code::MergeFirst);
+        assert_eq!(verdict(None, Code::Denied), Code::Denied);
     }
 }
