@@ -1,5 +1,7 @@
 """The checker passes a sound history, and fails each doctored one for the right reason."""
 
+import subprocess
+import sys
 import tempfile
 import unittest
 from pathlib import Path
@@ -8,6 +10,7 @@ from .checker import judge
 from .history import Command, Conditions, Copy, History, KeyAtEnd, ListAtEnd, View, Visit
 
 NODES = ["n1", "n2", "n3"]
+SCRIPT = Path(__file__).resolve().parents[1] / "faults"
 
 
 def sound() -> History:
@@ -166,3 +169,46 @@ class Doctored(unittest.TestCase):
             self.history.conditions[1:] = [fault]
             service = judge(self.history).service
             self.assertEqual((service.served, len(service.misses)), (6, misses), fault.event)
+
+    def assert_writes(self, owed: int, missed: int) -> None:
+        writes = judge(self.history).writes
+        self.assertEqual((writes.owed, len(writes.misses)), (owed, missed))
+
+    def test_of_raw_requests_only_a_put_is_a_write(self) -> None:
+        self.assert_writes(5, 0)
+        for kind in ("get", "delete", "put"):
+            self.history.commands.append(Command("w2", kind, "key", 20, 22, 3, values=[kind]))
+        self.assert_writes(6, 1)
+        self.history.conditions.append(Conditions(21, "one node is left", NODES[:1], ["r1"]))
+        self.assert_writes(5, 0)
+
+    def test_a_sync_is_a_write_from_an_edit_until_that_is_sent(self) -> None:
+        commands, seen = self.history.commands, self.history.commands[9].view or {}
+        failed, good = (Command("ann", "sync", "list", 30, 30, status) for status in (3, 0))
+        commands.append(failed)
+        self.assert_writes(5, 0)
+        commands += [Command("ann", "check", "list", 30, 30, item="gone", view=seen), failed]
+        self.assert_writes(5, 0)
+        commands.append(Command("ann", "remove", "list", 30, 30, view=without(seen, "tea")))
+        commands += [Command("bob", "sync", "list", 30, 30), failed, failed, good, failed]
+        self.assert_writes(8, 2)
+
+    def test_the_script_allows_one_write_in_ten_thousand_to_fail_and_no_more(self) -> None:
+        def run_with(syncs: int, *flags: str) -> str:
+            history, view = sound(), sound().commands[9].view or {}
+            history.commands.append(Command("w2", "put", "key", 20, 20, 3, values=["unstored"]))
+            for number in range(syncs):
+                ticked = view | {"tea": (1, number % 2 == 0)}
+                history.commands.append(Command("ann", "check", "list", 30, 30, view=ticked))
+                history.commands.append(Command("ann", "sync", "list", 30, 30))
+            with tempfile.NamedTemporaryFile() as file:
+                history.save(Path(file.name))
+                command = [sys.executable, str(SCRIPT), *flags, "--check", file.name]
+                done = subprocess.run(command, capture_output=True, text=True, timeout=120)
+            self.assertEqual(bool(done.returncode), bool(done.stderr))
+            return done.stderr
+
+        # The history has six writes of its own.
+        self.assertEqual(run_with(9_994), "")
+        self.assertIn("99.99% of the writes", run_with(9_993))
+        self.assertIn("99.9% of the requests", run_with(10, "--stored=90"))

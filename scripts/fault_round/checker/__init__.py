@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from ..history import NO_QUORUM, Command, History
 from . import keys, lists, service
 from .findings import Findings
+from .service import Service
 
 COPIES = 3
 
@@ -13,7 +14,9 @@ COPIES = 3
 @dataclass
 class Verdict:
     findings: Findings
-    service: service.Service
+    service: Service
+    # Of the puts, and the syncs that had edits to send.
+    writes: Service
     # Acknowledged: edits of lists, and puts and deletes of raw keys.
     edits: int
     # Gets that missed an earlier acknowledged write. A sloppy quorum allows them during faults.
@@ -36,7 +39,9 @@ def judge(history: History) -> Verdict:
     check_replicas(findings, history)
     done = [command.kind for command in history.commands if command.status == 0]
     edits = sum(kind not in ("get", "show", "sync") for kind in done)
-    return Verdict(findings, service.measure(history), edits, stale_reads)
+    requests = service.measure(service.requests(history.commands), history.conditions)
+    writes = service.measure(service.writes(history.commands), history.conditions)
+    return Verdict(findings, requests, writes, edits, stale_reads)
 
 
 def check_replicas(findings: Findings, history: History) -> None:
