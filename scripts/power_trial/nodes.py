@@ -9,7 +9,6 @@ import zlib
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from pathlib import Path
 from random import Random
 from threading import Event
 
@@ -54,10 +53,6 @@ def is_serving(client: kv.Client) -> bool:
     return True
 
 
-def status(process: Path) -> str:
-    return (process / "stat").read_text().rpartition(") ")[2][0]
-
-
 class Node(Store):
     # A node that is alone listens for others for a second before it serves.
     AT_ONCE = 12
@@ -77,7 +72,7 @@ class Node(Store):
             check(is_reached, f"the workload {workload!r} is too short: it makes no {proof}")
 
     def examine(self) -> None:
-        with self._running() as (_, address), self._client(address) as client:
+        with self._running() as address, self._client(address) as client:
             for key, allowed in self.allowed.items():
                 check_holds(key, state_of(client.get(key.encode()).values), allowed)
             key, value = f"further-{len(self.allowed)}", secrets.token_bytes(6000)
@@ -100,13 +95,13 @@ class Node(Store):
                     self._write(client, f"key-{writer}-{number}", value)
                     written[writer] += len(value)
 
-        with self._running() as (process, address), ThreadPoolExecutor(WRITERS) as pool:
+        with self._running() as address, ThreadPoolExecutor(WRITERS) as pool:
             writers = [pool.submit(write, n, Random(random.random())) for n in range(WRITERS)]
             try:
                 while sum(written) < total and not any(writer.done() for writer in writers):
                     ending.wait(0.002)
                 if is_killed:
-                    self._kill(process)
+                    self._kill()
             finally:
                 ending.set()
             for writer in writers:
@@ -121,25 +116,15 @@ class Node(Store):
             else:
                 client.call(key.encode(), DELETE + kv.NONE + kv.sized(context), kv.DONE)
 
-    def _kill(self, strace: "subprocess.Popen[bytes]") -> None:
-        """Stops the node first: strace cannot tell how far a call got that was killed halfway."""
+    def _kill(self) -> None:
+        """Kills the node under strace, which then ends too."""
         assert self.recording
-        node = self.recording.process_id()
-        os.kill(node, signal.SIGSTOP)
-
-        def is_still() -> bool:
-            before = self.recording and self.recording.now()
-            with suppress(FileNotFoundError, ProcessLookupError):
-                threads = {status(thread) for thread in Path(f"/proc/{node}/task").iterdir()}
-                is_idle = threads <= {"t", "T"} and status(Path(f"/proc/{strace.pid}")) == "S"
-                return is_idle and before == (self.recording and self.recording.now())
-            return False
-
-        eventually("the node stands still", lambda: is_still() and is_still(), pause=0.005)
-        os.kill(node, signal.SIGKILL)
+        with suppress(ProcessLookupError):
+            os.kill(self.recording.process_id(), signal.SIGKILL)
 
     @contextmanager
-    def _running(self) -> Iterator[tuple["subprocess.Popen[bytes]", str]]:
+    def _running(self) -> Iterator[str]:
+        """Gives the address of the node, once it serves."""
         strace = self.recording.strace(SLOW_COMMITS) if self.recording else []
         args = ["node", "--name=a", "--replicas=1", "--listen=127.0.0.1:0"]
         command = [*strace, str(self.cluster.binary), *args, f"--data={self.folder}/node"]
@@ -157,15 +142,13 @@ class Node(Store):
                 check("listening on" in line, f"does not open: {log.read_text().strip()}")
                 with self._client(address := line.split()[-1]) as client:
                     eventually("the node serves", lambda: is_serving(client), pause=0.002)
-                yield process, address
+                yield address
                 if self.recording:
                     process.stdin.close()
                     eventually("the node stops", lambda: process.poll() is not None, pause=0.005)
             finally:
                 if self.recording and process.poll() is None:
-                    # Killing strace alone would leave the node running.
-                    with suppress(ProcessLookupError):
-                        os.kill(self.recording.process_id(), signal.SIGKILL)
+                    self._kill()
                 process.kill()
         if self.recording:
             self.recording.collect()

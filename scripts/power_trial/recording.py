@@ -3,6 +3,7 @@
 import itertools
 import os
 import re
+import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,9 +18,12 @@ MODELLED = (
 )
 # Other ways to change a file, or to make it durable. A store that uses one stops the trial.
 REFUSED = "creat openat2 truncate pwritev2 sendfile splice symlink symlinkat syncfs mmap"
+NAMINGS = ("open", "mkdir", "rmdir", "unlink", "rename", "link")
 # With these options every string and path is in hex, so no comma or bracket is ambiguous.
 STRACE = ["strace", "-f", "-qq", "-y", "-xx", "-s100000000", "--seccomp-bpf", "--signal=none"]
-UNFINISHED = b" <unfinished ...>\n"
+UNFINISHED = b" <unfinished ...>"
+# The result of a call that the end of its process cut short.
+UNKNOWN = -1
 
 
 class Unrecorded(Exception):
@@ -28,7 +32,7 @@ class Unrecorded(Exception):
 
 @dataclass
 class Call:
-    """A system call that succeeded, with the moments of its start and its end."""
+    """A system call that did not fail, with the moments of its start and its end."""
 
     name: str
     args: list[bytes]
@@ -52,17 +56,25 @@ def read_calls(lines: Iterator[bytes], moment: int) -> Iterator[Call]:
         thread, text = line.split(maxsplit=1)
         if text.startswith(b"close("):
             # Another thread can get the same descriptor before this call is seen to end.
-            yield Call("close", [text[6:]], 0, began, moment)
-        if text.endswith(UNFINISHED):
-            unfinished[thread] = began, text.removesuffix(UNFINISHED)
+            yield parse(text, 0, began, moment)
+        if text.endswith(UNFINISHED + b"\n"):
+            unfinished[thread] = began, text.removesuffix(UNFINISHED + b"\n")
             continue
         if text.startswith(b"<... "):
             began, start = unfinished.pop(thread)
             text = start + text.partition(b" resumed>")[2]
         call, _, outcome = text.rpartition(b" = ")
-        name, _, args = call.rstrip().removesuffix(b")").partition(b"(")
-        if (result := re.match(rb"0x[0-9a-f]+|\d+", outcome)) and name != b"close":
-            yield Call(name.decode(), args.split(b", "), int(result[0], 0), began, moment)
+        if outcome.startswith(b"?") and b"ERESTART" not in outcome:
+            unfinished[thread] = began, call.replace(UNFINISHED, b"")
+        elif (result := number_in(outcome)) >= 0 and not call.startswith(b"close("):
+            yield parse(call, result, began, moment)
+    for began, call in unfinished.values():
+        yield parse(call, UNKNOWN, began, moment)
+
+
+def parse(call: bytes, result: int, began: int, at: int) -> Call:
+    name, _, args = call.rstrip().removesuffix(b")").partition(b"(")
+    return Call(name.decode(), args.split(b", "), result, began, at)
 
 
 def unhex(text: bytes) -> bytes:
@@ -73,7 +85,8 @@ def strings(args: list[bytes]) -> bytes:
     return b"".join(unhex(arg.split(b'"')[1]) for arg in args if b'"' in arg)
 
 
-def descriptor(arg: bytes) -> int:
+def number_in(arg: bytes) -> int:
+    """The descriptor or result that it starts with, or -1."""
     number = re.match(rb"0x[0-9a-f]+|\d+", arg)
     return int(number[0], 0) if number else -1
 
@@ -116,7 +129,8 @@ class Recording:
     def collect(self) -> None:
         with self._output.open("rb") as output:
             for call in read_calls(output, self._earlier):
-                self._follow(call)
+                if call.result != UNKNOWN or self._settle(call):
+                    self._follow(call)
         # The gap keeps what is acknowledged by the exit apart from the last call.
         self._earlier = self.now() + 1
         self._output.unlink()
@@ -154,6 +168,30 @@ class Recording:
             return inode
         raise Unrecorded(f"the recording does not show where {path} came from")
 
+    def _settle(self, call: Call) -> bool:
+        """Whether a call that was cut short took effect, by the real files. Sets its result."""
+        file = self._open.get(number_in(call.args[0]))
+        real = Path(path_of(call.args[0]))
+        call.result = sys.maxsize
+        if call.name.startswith(NAMINGS):
+            paths = filter(None, self._named(call))
+            return any((self.folder / p).exists() != bool(self._disk.find(p)) for p in paths)
+        if not file or not real.is_file():
+            return False
+        if call.name == "ftruncate":
+            return real.stat().st_size == int(call.args[1])
+        if "write" not in call.name:
+            return False
+        data = strings(call.args)
+        with real.open("rb") as stored:
+            stored.seek(int(call.args[-1]) if call.name.startswith("p") else self._position(file))
+            call.result = len(os.path.commonprefix([data, stored.read(len(data))]))
+        return call.result > 0
+
+    def _position(self, file: OpenFile) -> int:
+        """Where its next write goes."""
+        return self._disk.files[file.inode].length if file.appends else file.position
+
     def _follow(self, call: Call) -> None:
         if call.name in REFUSED.split():
             is_private = call.name == "mmap" and b"MAP_SHARED" not in call.args[3]
@@ -162,11 +200,11 @@ class Recording:
                 raise Unrecorded(f"the store calls {call.name}, which the trial does not model")
         elif call.name.startswith("open"):
             self._follow_open(call)
-        elif call.name.startswith(("mkdir", "rmdir", "unlink", "rename", "link")):
+        elif call.name.startswith(NAMINGS):
             self._follow_naming(call)
         elif call.name == "close":
-            self._open.pop(descriptor(call.args[0]), None)
-        elif file := self._open.get(descriptor(call.args[0])):
+            self._open.pop(number_in(call.args[0]), None)
+        elif file := self._open.get(number_in(call.args[0])):
             self._follow_file(call, file)
 
     def _follow_open(self, call: Call) -> None:
@@ -203,7 +241,7 @@ class Recording:
                 self._write(call, file, strings(args)[: call.result])
             case "pwrite64" | "pwritev":
                 self._add(Write(call.at, file.inode, int(args[-1]), strings(args)[: call.result]))
-            case "copy_file_range" if target := self._open.get(descriptor(args[2])):
+            case "copy_file_range" if target := self._open.get(number_in(args[2])):
                 source = self._disk.files[file.inode].current()
                 self._write(call, target, source.read(file.position, call.result))
                 file.position += call.result
@@ -222,8 +260,7 @@ class Recording:
                 self._open[call.result] = file
 
     def _write(self, call: Call, file: OpenFile, data: bytes) -> None:
-        if file.appends:
-            file.position = self._disk.files[file.inode].length
+        file.position = self._position(file)
         if data:
             self._add(Write(call.at, file.inode, file.position, data))
         file.position += len(data)

@@ -1,5 +1,6 @@
 """A recording of a real process has all of its writes, or says that it has not."""
 
+import re
 import shutil
 import subprocess
 import sys
@@ -31,8 +32,8 @@ class Calls(unittest.TestCase):
         self.assertEqual((fsync.began, fsync.at), (100, 100 + len(b"".join(lines))))
         self.assertTrue(fsync.began < write.at < fsync.at)
 
-    def test_a_call_that_failed_or_was_killed_does_not_count(self) -> None:
-        lines = [b"7 fsync(3<\\x61>) = -1 EIO (Input/output error)\n", b"7 fsync(3<\\x61>) = ?\n"]
+    def test_a_call_that_failed_does_not_count(self) -> None:
+        lines = [b"7 fsync(3<\\x61>) = -1 EIO (Input/output error)\n"]
         self.assertEqual(list(read_calls(iter(lines), 0)), [])
 
 
@@ -43,9 +44,12 @@ class RealProcesses(unittest.TestCase):
         self.folder.mkdir()
         self.recording = Recording(self.folder, {})
 
-    def record(self, program: str) -> None:
+    def run_traced(self, program: str) -> None:
         python = [sys.executable, "-S", "-c", PRELUDE + program, str(self.folder)]
         subprocess.run([*self.recording.strace(), *python], check=True, timeout=60)
+
+    def record(self, program: str) -> None:
+        self.run_traced(program)
         self.recording.collect()
 
     def durable(self) -> dict[str, bytes]:
@@ -74,6 +78,28 @@ assert ctypes.CDLL(None).sync_file_range(log, ctypes.c_int64(0), ctypes.c_int64(
         self.assertEqual(self.durable(), {"log": b""})
         self.record("os.fsync(log)")
         self.assertEqual(self.durable(), {"log": b"a"})
+
+    def test_a_call_that_a_kill_cuts_short_counts_as_far_as_it_got(self) -> None:
+        """The results are taken out of a real output, as if each call had been killed."""
+        program = """
+import threading
+os.write(log, b"abcd"); os.mkdir(path("in"))
+for call in [
+    lambda: os.pwrite(log, b"XYZ", 1),
+    lambda: os.ftruncate(log, 6),
+    lambda: os.rename(path("in"), path("moved")),
+    lambda: os.fsync(top),
+]:
+    thread = threading.Thread(target=call); thread.start(); thread.join()
+"""
+        self.run_traced(program)
+        output = self.folder.with_suffix(".strace")
+        calls = r"(?m)^(\d+ +(pwrite64|ftruncate|rename\w*|fsync)\(.*) = \d+$"
+        output.write_text(re.sub(calls, r"\1 = ?", output.read_text()))
+        (self.folder / "log").write_bytes(b"aXYd\0\0")
+        # The replay must give the real files.
+        self.recording.collect()
+        self.assertEqual(self.durable(), {})
 
     def test_a_write_that_the_recording_missed_is_noticed(self) -> None:
         self.record('os.write(log, b"a")')
