@@ -13,6 +13,7 @@ import tempfile
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -52,6 +53,15 @@ def need(*needs: str) -> None:
     """Ends the script unless it has these, as `scripts/need` checks and explains."""
     if subprocess.run([ROOT / "scripts/need", *needs]).returncode != 0:
         sys.exit(1)
+
+
+def need_modules(*modules: str) -> None:
+    """Ends the script unless it can import these Python modules."""
+    if missing := [module for module in modules if not find_spec(module)]:
+        sys.exit(
+            f"error: Python lacks {' and '.join(missing)}; "
+            "run `pip install --requirement .ci/requirements.txt`"
+        )
 
 
 def need_program(path: Path) -> Path:

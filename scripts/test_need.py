@@ -14,6 +14,7 @@ from servers import DEADLINE, ROOT
 SCRIPTS = {
     "bench": "rustup",
     "browser-test lint": "nodejs",
+    "compat": "git",
     "demo": "rustup",
     "discovery": "iproute2",
     "disk-faults": "strace",

@@ -6,21 +6,16 @@ import shutil
 import subprocess
 import sys
 import tomllib
-from importlib.util import find_spec
 from pathlib import Path
 
-from servers import DEADLINE, ROOT, check
+from servers import DEADLINE, ROOT, check, need_modules
 
 from .builds import cargo, export
 from .stage import Stage, Trial
 
 
 def python_example(trial: Trial) -> str:
-    if missing := [module for module in ("zmq", "blake3") if not find_spec(module)]:
-        sys.exit(
-            f"error: the Python example needs {' and '.join(missing)}; "
-            "run `pip install --requirement .ci/requirements.txt`"
-        )
+    need_modules("zmq", "blake3")
     tests = export(trial.release, "python") / "examples/python/test_kv.py"
     env = os.environ | {"CESTO": str(trial.new.binary)}
     done = subprocess.run(

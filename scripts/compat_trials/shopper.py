@@ -49,7 +49,9 @@ class Shopper:
         items = self.ask("show")["items"]
         held = {item["name"]: sum(a["value"] for a in item["amounts"]) for item in items}
         wrong = sorted(name for name in {*held, *wanted} if held.get(name) != wanted.get(name))
-        shown = [f"{held.get(name)} {name} for {wanted.get(name)}" for name in wrong[:10]]
+        shown = [
+            f"{held.get(name, 0)} {name} in place of {wanted.get(name, 0)}" for name in wrong[:10]
+        ]
         check(not wrong, f"{self} has {', '.join(shown)}")
 
     def __str__(self) -> str:

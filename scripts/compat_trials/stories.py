@@ -13,7 +13,9 @@ from .shopper import Shopper
 from .stage import Stage, Trial, Version
 from .upgrade import roll, set_up
 
-BASKETS = 1000
+BASKETS_FROM_A_FILE = 1000
+# Fewer, as a debug build takes a tenth of a second for each.
+SEEDED_BASKETS = 200
 BASKETS_A_SYNC = 25
 
 
@@ -51,7 +53,7 @@ def read_baskets(path: Path) -> list[list[str]]:
     except (OSError, UnicodeError) as error:
         sys.exit(f"error: cannot read the baskets in {path}: {error}")
     named = ([" ".join(name.split()) for name in line.split(",") if name.strip()] for line in lines)
-    baskets = [basket for basket in named if basket][:BASKETS]
+    baskets = [basket for basket in named if basket][:BASKETS_FROM_A_FILE]
     if len(baskets) < 2:
         sys.exit(f"error: {path} needs two baskets or more: one a line, with commas between names")
     return baskets
@@ -64,7 +66,7 @@ def seeded_baskets() -> list[list[str]]:
     names = [f"{kind} {food}" for kind in kinds for food in foods]
     weights = [1 / rank for rank in range(1, len(names) + 1)]
     rng = Random(1)
-    return [rng.choices(names, weights, k=rng.randint(1, 8)) for _ in range(BASKETS)]
+    return [rng.choices(names, weights, k=rng.randint(1, 8)) for _ in range(SEEDED_BASKETS)]
 
 
 def baskets(trial: Trial) -> str:
@@ -82,7 +84,8 @@ def baskets(trial: Trial) -> str:
                 shopper.sync()
 
         for number, basket in enumerate(trial.baskets, 1):
-            entries = "".join(f"1 {name}\n" for name in basket)
+            # In "1 roll products", the first word of the name would be read as a unit.
+            entries = "".join(f"{name} x1\n" for name in basket)
             shoppers[number % len(shoppers)].ask("add", "-", stdin=entries)
             if number == len(trial.baskets) // 2:
                 shoppers[0].version = trial.new
