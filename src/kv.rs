@@ -12,8 +12,11 @@ use cesto_common::server::{self, ClusterArgs};
 use cesto_common::{Address, Key, limits};
 use data_encoding::{BASE64, BASE64URL_NOPAD};
 use serde_json::json;
+use tokio::time::{Instant, sleep};
 
 const PATIENCE: Duration = Duration::from_millis(4500);
+/// Before a get that found no quorum is sent again.
+const PAUSE: Duration = Duration::from_millis(200);
 
 #[derive(clap::Args)]
 pub struct KvArgs {
@@ -108,7 +111,7 @@ impl KvArgs {
                 (key, Op::Delete(Delete { w: self.w, context }))
             }
         };
-        match call(remote, key, op).await? {
+        match call(remote, key, op, within(PATIENCE)).await? {
             Reply::Done if self.json => Ok(writeln!(io::stdout(), "{}", json!({"done": true}))?),
             Reply::Done => Ok(()),
             _ => {
@@ -119,8 +122,20 @@ impl KvArgs {
         }
     }
 
+    /// Keeps asking while there is no quorum, as `Remote` does for a write by itself.
     async fn get(&self, remote: &Remote, key: &OsString) -> Result<Found, CallError> {
-        match call(remote, key, Op::Get(Get { r: self.r, ..Get::default() })).await? {
+        let deadline = within(PATIENCE);
+        let get = || call(remote, key, Op::Get(Get { r: self.r, ..Get::default() }), deadline);
+        let mut answer = get().await;
+        while matches!(answer, Err(CallError::Unavailable(_))) && within(PAUSE) < deadline {
+            sleep(PAUSE).await;
+            match get().await {
+                // A server's own word says more than an attempt that ran out of time.
+                Err(CallError::Unreachable(_)) => break,
+                later => answer = later,
+            }
+        }
+        match answer? {
             Reply::Found(found) => Ok(found),
             _ => Err(Remote::unexpected_reply()),
         }
@@ -153,8 +168,8 @@ impl KvArgs {
     }
 }
 
-async fn call(remote: &Remote, key: &OsString, op: Op) -> Result<Reply, CallError> {
-    remote.call(Key::raw(key.as_encoded_bytes()), op, within(PATIENCE)).await
+async fn call(remote: &Remote, key: &OsString, op: Op, by: Instant) -> Result<Reply, CallError> {
+    remote.call(Key::raw(key.as_encoded_bytes()), op, by).await
 }
 
 fn to_json(value: &[u8]) -> serde_json::Value {

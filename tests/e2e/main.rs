@@ -8,6 +8,7 @@ mod command_line;
 mod durability;
 mod network_input;
 mod operations;
+mod replies;
 mod shoppers;
 mod up;
 mod web;
