@@ -1,7 +1,8 @@
-"""A file system of 64 MiB that a trial can fill."""
+"""A file system of 64 MiB that a trial can fill, or make read-only."""
 
 import shutil
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 from servers import Cluster, system
 
@@ -22,3 +23,9 @@ class SmallDisk:
 
     def clear(self) -> None:
         self._ballast.unlink()
+
+    @contextmanager
+    def read_only(self) -> Iterator[None]:
+        system("mount", "-o", "remount,ro", self.folder)
+        yield
+        system("mount", "-o", "remount,rw", self.folder)

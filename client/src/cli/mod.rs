@@ -27,7 +27,6 @@ use crate::Error;
 
 /// Runs a command, and reports any failure.
 pub fn run(options: Options, command: Command) -> ExitCode {
-    report_failed_closes();
     let outcome = Session::new(options).and_then(|session| dispatch(&session, command));
     let Err(error) = outcome else { return ExitCode::SUCCESS };
     // As in `cesto show | head`: the reader has all that it wants.
@@ -36,21 +35,6 @@ pub fn run(options: Options, command: Command) -> ExitCode {
     }
     output::error(format_args!("{error:#}"));
     ExitCode::from(if let Some(Error::Unreachable(_)) = error.downcast_ref() { 3 } else { 1 })
-}
-
-/// Ends the process with an error, where the store would end it with a panic.
-fn report_failed_closes() {
-    let otherwise = std::panic::take_hook();
-    std::panic::set_hook(Box::new(move |panic| {
-        if crate::store::is_failed_close(panic) {
-            output::error(
-                "cannot close the home: an fsync has failed; check the disk and its free space, \
-                 then see whether the last edit is there",
-            );
-            std::process::exit(1);
-        }
-        otherwise(panic);
-    }));
 }
 
 fn dispatch(session: &Session, command: Command) -> anyhow::Result<()> {

@@ -1,10 +1,13 @@
 //! The device's disk: versioned values, changed in transactions.
 //!
 //! Each transaction locks the home, opens sled, works, fsyncs and closes, so any number of
-//! processes can share a home. None is held across the network.
+//! processes can share a home. None is held across the network. One that only reads writes nothing
+//! to the store, so it works on a full or read-only disk.
 
 mod database;
 mod home;
+mod image;
+mod scratch;
 #[cfg(test)]
 mod tests;
 
@@ -15,7 +18,6 @@ use cesto_common::{Digest, codec};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-pub use self::database::is_failed_close;
 use self::database::{Database, Writes};
 use self::home::Home;
 pub use self::home::Revision;
@@ -27,7 +29,7 @@ pub const STORE_VERSION: u8 = 1;
 const EPOCH_KEY: &[u8] = b"epoch";
 
 /// A run of writes, each of which found the home as the one before had left it. It ends when the
-/// store's files are written over in place, which [`Home::identity`] cannot see.
+/// store's files are restored from a backup, which [`Home::identity`] cannot see.
 #[derive(Serialize, Deserialize)]
 struct Epoch {
     id: Digest,
@@ -61,8 +63,8 @@ impl Store {
     pub fn transact<T>(&self, work: impl FnOnce(&mut Transaction) -> Result<T>) -> Result<T> {
         let home = &self.0;
         let failed = |error| explain(home, &error);
-        let lock = home.lock().map_err(failed)?;
-        let database = Database::open(&home.store_folder(), &lock).map_err(failed)?;
+        let mut lock = home.lock().map_err(failed)?;
+        let database = Database::open(home, &lock).map_err(failed)?;
         let identity = home.identity(&lock).map_err(failed)?;
         let mut transaction = Transaction { home, database, writes: Writes::new(), identity };
         let last_write = home.last_write();
@@ -71,7 +73,7 @@ impl Store {
         transaction.identity = Digest::of(&[&identity.0, &id.0]);
         let outcome = work(&mut transaction)?;
         if !transaction.writes.is_empty() {
-            home.announce_change().map_err(failed)?;
+            lock.allow_write().and_then(|()| home.announce_change()).map_err(failed)?;
             transaction.put(EPOCH_KEY, &Epoch { id, last_write: home.last_write() })?;
             transaction.database.commit(&transaction.writes).map_err(failed)?;
         }
@@ -124,7 +126,10 @@ fn explain(home: &Home, error: &io::Error) -> Error {
         StorageFull | QuotaExceeded | FileTooLarge => "free some space and try again",
         ResourceBusy => "another cesto has held it for a minute; resume or end that one",
         InvalidData => "restore it from a backup, or join your lists again from a new home",
-        PermissionDenied | ReadOnlyFilesystem | NotADirectory | AlreadyExists | NotFound => {
+        PermissionDenied | ReadOnlyFilesystem => {
+            "make it writable, or choose a folder that you can write to as the home"
+        }
+        NotADirectory | AlreadyExists | NotFound => {
             "choose a folder that you can write to as the home"
         }
         _ => "check the disk and its free space, then see whether the last edit is there",

@@ -1,21 +1,28 @@
+mod power_cuts;
+
 use std::cell::{Cell, RefCell};
 use std::fs;
-use std::os::unix::fs::PermissionsExt;
+use std::os::unix::fs::{MetadataExt, PermissionsExt};
 
 use tempfile::TempDir;
 
 use super::*;
 
+type Follower = Box<dyn Fn(&Path)>;
+
 thread_local! {
+    static ON_FSYNC: RefCell<Option<Follower>> = const { RefCell::new(None) };
     static SYNCED: RefCell<Vec<PathBuf>> = const { RefCell::new(Vec::new()) };
-    static FAILURES: Cell<usize> = const { Cell::new(0) };
+    /// How many fsyncs pass before one fails.
+    static FAILING: Cell<Option<usize>> = const { Cell::new(None) };
 }
 
 /// Called before each of our own fsyncs.
 pub fn note_fsync(path: &Path) -> io::Result<()> {
-    if FAILURES.replace(FAILURES.get().saturating_sub(1)) > 0 {
+    if FAILING.replace(FAILING.get().and_then(|left| left.checked_sub(1))) == Some(0) {
         return Err(io::Error::other("the disk said no"));
     }
+    ON_FSYNC.with_borrow(|follower| follower.iter().for_each(|follower| follower(path)));
     SYNCED.with_borrow_mut(|synced| synced.push(path.into()));
     Ok(())
 }
@@ -58,19 +65,36 @@ fn the_home_is_locked_during_a_transaction_and_no_longer() {
     assert!(is_free());
 }
 
+/// Each file of the home, with its change time.
+fn changes(store: &Store) -> Vec<(PathBuf, i64, i64)> {
+    let folders = [store.home().into(), store.home().join("store")];
+    let files = folders.iter().flat_map(|folder: &PathBuf| fs::read_dir(folder).unwrap());
+    let change = |file: fs::DirEntry| {
+        let metadata = file.metadata().unwrap();
+        (file.path(), metadata.ctime(), metadata.ctime_nsec())
+    };
+    files.map(Result::unwrap).map(change).collect()
+}
+
 #[test]
-fn opening_waits_until_sled_has_let_go_of_its_own_lock() {
+fn reading_writes_nothing_to_the_home() {
     let (_folder, store) = store();
     put(&store, 1u8);
-    let log = fs::File::open(store.home().join("store/db")).unwrap();
-    log.lock().unwrap();
-    std::thread::scope(|scope| {
-        let reader = scope.spawn(|| get(&store));
-        // Long enough for the reader to have failed, were it to fail.
-        std::thread::sleep(std::time::Duration::from_millis(100));
-        log.unlock().unwrap();
-        assert_eq!(reader.join().unwrap(), Some(1u8));
-    });
+    let before = changes(&store);
+    assert_eq!((get(&store), changes(&store)), (Some(1u8), before));
+}
+
+#[test]
+fn a_home_whose_lock_cannot_be_written_is_read_in_its_turn_and_refuses_writes() {
+    let (_folder, store) = store();
+    put(&store, 1u8);
+    // Unlike a file's mode, a folder in its place stops root too.
+    let lock = store.home().join("lock");
+    fs::remove_file(&lock).and_then(|()| fs::create_dir(&lock)).unwrap();
+    let is_free = || fs::File::open(&lock).unwrap().try_lock().is_ok();
+    assert_eq!(store.transact(|store| Ok((store.get(b"k")?, is_free()))), Ok((Some(1u8), false)));
+    assert!(matches!(store.transact(|store| store.put(b"k", &2u8)), Err(Error::Storage(_))));
+    assert_eq!(get(&store), Some(1u8));
 }
 
 #[test]
@@ -92,24 +116,29 @@ fn half_written_settings_do_not_keep_a_new_store_shut() {
 }
 
 #[test]
-fn a_commit_fsyncs_the_log_and_the_first_one_the_new_folders_too() {
+fn a_commit_fsyncs_snapshot_and_log_in_turn_and_the_first_one_the_new_folders_too() {
     let (_folder, store) = store();
-    let paths = ["store/db", "store", "store/conf", "", ".."].map(|path| store.home().join(path));
+    let folder = store.home().join("store");
     put(&store, 1u8);
-    assert_eq!(SYNCED.take()[..5], paths.clone().map(|path| path.canonicalize().unwrap()));
+    let first = SYNCED.take();
+    assert!(folder.ancestors().take(3).all(|new| first.iter().any(|path| path == new)));
     put(&store, 2u8);
-    assert_eq!(SYNCED.take(), paths[..2]);
+    let next = folder.join("next");
+    assert_eq!(SYNCED.take(), [&folder, &next, &folder, &next, &folder].map(PathBuf::clone));
 }
 
 #[test]
-fn a_failed_fsync_is_an_error_and_the_store_goes_on() {
+fn any_failed_fsync_is_an_error_and_the_store_goes_on() {
     let (_folder, store) = store();
     put(&store, 1u8);
-    FAILURES.set(1);
-    let outcome = store.transact(|store| store.put(b"k", &2u8));
-    assert!(matches!(outcome, Err(Error::Storage(text)) if text.contains("the disk said no")));
-    put(&store, 3u8);
-    assert_eq!(get(&store), Some(3u8));
+    for number in 0..5 {
+        FAILING.set(Some(number));
+        let outcome = store.transact(|store| store.put(b"k", &2u8));
+        assert!(matches!(outcome, Err(Error::Storage(text)) if text.contains("the disk said no")));
+        assert!(!store.home().join("store/next").exists());
+        put(&store, 3 + number);
+        assert_eq!(get(&store), Some(3 + number));
+    }
 }
 
 #[test]
@@ -119,8 +148,19 @@ fn large_values_stay_out_of_blob_files() {
         let value = noise(bytes);
         put(&store, &value);
         assert_eq!(get(&store), Some(value));
-        assert_eq!(fs::read_dir(store.home().join("store/blobs")).unwrap().count(), 0);
+        assert!(!store.home().join("store/blobs").exists());
     }
+}
+
+#[test]
+fn a_page_that_sled_puts_in_a_blob_file_is_kept_too() {
+    let (_folder, store) = store();
+    let key = vec![b'x'; 50_000];
+    for value in 0..3u8 {
+        store.transact(|store| store.put(&key, &value)).unwrap();
+        assert_eq!(store.transact(|store| store.get(&key)), Ok(Some(value)));
+    }
+    assert!(store.home().join("store/blobs").exists());
 }
 
 #[test]
@@ -159,9 +199,9 @@ fn a_home_keeps_its_identity_until_it_is_moved_or_written_over() {
     put(&store, 1u8);
     assert_eq!(identity(&store), first);
 
-    let log = store.home().join("store/db");
-    fs::copy(&log, folder.path().join("restored")).unwrap();
-    fs::rename(folder.path().join("restored"), &log).unwrap();
+    let (live, restored) = (store.home().join("store"), folder.path().join("restored"));
+    copy_store(&live, &restored);
+    fs::remove_dir_all(&live).and_then(|()| fs::rename(restored, &live)).unwrap();
     let second = identity(&store);
     assert_ne!(second, first);
 
@@ -229,5 +269,37 @@ fn a_backup_of_any_age_opens_when_written_over_the_store_and_has_a_new_identity(
             let written = write(3);
             assert_eq!((get(&store), Some(&identity(&store))), (written, identities.last()));
         }
+    }
+}
+
+#[test]
+fn a_second_snapshot_beside_a_log_of_any_age_hides_nothing() {
+    let (_folder, store) = store();
+    let (live, mut rng) = (store.home().join("store"), fastrand::Rng::with_seed(1));
+    put(&store, "");
+    let is_snapshot = |path: &PathBuf| path.file_stem().is_some_and(|stem| stem == "snap");
+    let mut files = fs::read_dir(&live).unwrap().map(|file| file.unwrap().path());
+    let snapshot = files.find(is_snapshot).unwrap();
+    let (name, stale) = (snapshot.file_name().unwrap(), fs::read(&snapshot).unwrap());
+    for letter in ('a'..='z').cycle().take(60) {
+        let value = letter.to_string().repeat(rng.usize(..40_000));
+        put(&store, &value);
+        // A restore writes a backup over a folder that has a snapshot of another name.
+        let (_other, restored) = self::store();
+        let folder = restored.home().join("store");
+        fs::create_dir_all(&folder).unwrap();
+        fs::write(folder.join("snap.7FFFFFFFFFFFFFFF"), &stale).unwrap();
+        let changed = |name: &Path| {
+            let file = fs::metadata(folder.join(name)).unwrap();
+            (file.ctime(), file.ctime_nsec())
+        };
+        copy_store(&live, &folder);
+        // Change times are coarse.
+        while changed(Path::new(name)) == changed(Path::new("snap.7FFFFFFFFFFFFFFF")) {
+            copy_store(&live, &folder);
+        }
+        assert!(get(&restored) == Some(value));
+        put(&restored, 1u8);
+        assert_eq!((get(&restored), fs::read_dir(&folder).unwrap().count()), (Some(1u8), 3));
     }
 }
