@@ -15,6 +15,7 @@ tests:
       - {series: 'up{job="cesto", instance="a"}', values: "0x70"}
       - {series: 'cesto_ready{instance="b"}', values: "0x70"}
       - {series: 'cesto_members_down{job="cesto", instance="b"}', values: "1x70"}
+      - {series: 'cesto_outsiders{instance="b"}', values: "1x70"}
       - {series: 'cesto_quorum_failures_total{instance="b"}', values: "0+5x70"}
       - {series: 'cesto_request_duration_seconds_bucket{instance="b", op="put", le="0.3"}', values: "0+90x70"}
       - {series: 'cesto_request_duration_seconds_bucket{instance="b", op="put", le="0.5"}', values: "0+100x70"}
@@ -28,4 +29,4 @@ tests:
     promql_expr_test:
       - expr: count(count by (alertname) (ALERTS{alertstate="firing"}))
         eval_time: 70m
-        exp_samples: [{labels: "{}", value: 9}]
+        exp_samples: [{labels: "{}", value: 10}]

@@ -20,6 +20,12 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "Members that another node cannot reach: {{ $value }}."
+      - alert: CestoOutsider
+        expr: cesto_outsiders > 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} is refusing a node of another cluster."
       - alert: CestoQuorumFailures
         expr: rate(cesto_quorum_failures_total[2m]) > 0
         for: 5m

@@ -3,6 +3,7 @@
 
 use std::fmt::Debug;
 
+use cesto_common::call::{Abilities, Batch, Call, Hello, Return, call_frames, return_frames};
 use cesto_common::frame::{self, Channel, Frame};
 use cesto_common::request::{
     Code, Delete, Found, Get, Op, Put, Refusal, Reply, Request, Response, permit,
@@ -68,4 +69,23 @@ fn responses_keep_their_bytes() {
     let codes = [Busy, Unavailable, MergeFirst, TooLarge, Denied, NotInvited, Invalid, Upgrade];
     let refusals = codes.map(|code| Response { id: 7, outcome: Err(Refusal::new(code, "no")) });
     assert_golden("refusals", Channel::Response, None, &refusals);
+}
+
+#[test]
+fn calls_and_returns_keep_their_bytes() {
+    let golden = |name: &str| {
+        let mut lines = include_str!("golden/calls-v1.txt").lines();
+        let line = lines.find_map(|line| line.strip_prefix(name)?.strip_prefix(' ')).unwrap();
+        HEXLOWER.decode(line.replace(' ', "").as_bytes()).unwrap()
+    };
+    let calls = [Call::new(1, &Hello::default())];
+    assert_eq!(Batch::open(&golden("hello"), None).unwrap().unwrap().calls, calls);
+    assert_eq!(call_frames(None, &calls), [golden("hello")]);
+
+    let mut abilities = Abilities::new(&["hello"]);
+    abilities.version = "1.2".into();
+    let refusal = Refusal::new(Code::Upgrade, "no");
+    let returns = [Return::new::<Hello>(1, Ok(abilities)), calls[0].refuse(refusal)];
+    assert_eq!(Batch::open(&golden("returns"), None).unwrap().unwrap().returns, returns);
+    assert_eq!(return_frames(None, &returns), [golden("returns")]);
 }

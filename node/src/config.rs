@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use cesto_common::members::NodeName;
+use cesto_common::members::{ClusterId, NodeName};
 use cesto_common::{Address, ClusterSecret, limits};
 
 /// A node's settings.
@@ -14,7 +14,10 @@ pub struct Config {
     /// Where other servers reach it.
     pub address: Address,
     /// Nodes to join through. With none it founds a cluster, or goes on with the one on its disk.
+    /// If it is one of them itself, it may found a cluster with a majority of them.
     pub seeds: Vec<Address>,
+    /// The one cluster that it may be in. If given, it never founds one.
+    pub cluster: Option<ClusterId>,
     /// More seeds may come from [`Node::add_seed`](crate::Node::add_seed), so wait for them.
     pub discover: bool,
     /// N. At least 1, and the same on every node.
@@ -39,6 +42,7 @@ impl Config {
             name: None,
             address,
             seeds: Vec::new(),
+            cluster: None,
             discover: false,
             replicas: 3,
             repair_interval: Some(Duration::from_secs(60)),
@@ -46,6 +50,16 @@ impl Config {
             cache_bytes: usize::from(Self::CACHE_MIB) << 20,
             secret,
         }
+    }
+
+    /// The seeds but for the node itself.
+    pub(crate) fn other_seeds(&self) -> impl Iterator<Item = &Address> {
+        self.seeds.iter().filter(|&seed| *seed != self.address)
+    }
+
+    /// Whether the node has been told of no other node, and is not to look for one.
+    pub(crate) fn is_seedless(&self) -> bool {
+        !self.discover && self.other_seeds().next().is_none()
     }
 }
 
@@ -63,6 +77,11 @@ pub enum Exit {
     #[error("the name {name} is taken by the live node at {address}; choose another with --name")]
     NameTaken { name: NodeName, address: Address },
     #[error(
+        "another live node answers at {address}, which this one advertises; give this node's own \
+         address with --advertise"
+    )]
+    AddressTaken { address: Address },
+    #[error(
         "the node at {address} has replaced this one as {name}; to add this machine again, start \
          it with another name and an empty data folder"
     )]
@@ -78,6 +97,11 @@ pub enum Exit {
          cluster, or use an empty data folder"
     )]
     OtherCluster { seed: Address },
+    #[error(
+        "the data folder belongs to cluster {stored}, not {wanted}; correct --cluster, or use an \
+         empty data folder"
+    )]
+    NotTheNamedCluster { stored: ClusterId, wanted: ClusterId },
     #[error(
         "the data folder belongs to a cluster with another secret; give that secret, or use an \
          empty data folder"

@@ -20,6 +20,7 @@ mod coordinator;
 mod driver;
 mod env;
 mod folder;
+mod forward;
 mod handoff;
 mod host;
 mod member;

@@ -2,31 +2,33 @@
 
 use std::time::Duration;
 
-use cesto_common::PartitionSet;
+use cesto_common::call::Abilities;
 use cesto_common::machine::{Link, Time};
-use cesto_common::members::{Health, Member, Members, Phase};
-use cesto_common::request::{Code, Refusal, Request};
+use cesto_common::members::{ClusterId, Health, Member, Members, Phase};
+use cesto_common::request::{Code, Outcome, Refusal, Request};
 use cesto_common::view::View;
+use cesto_common::{Address, PartitionSet};
 
 use crate::admin::{Answer, Command, Report};
 use crate::config::Exit;
 use crate::coordinator::Client;
 use crate::env::Env;
+use crate::forward::{Forwarder, Next};
 use crate::handoff;
 use crate::host::Host;
 use crate::membership::advance;
+use crate::membership::features::Features;
 use crate::membership::gossip::{self, Gossip};
 use crate::membership::join::{self, Past};
 use crate::membership::liveness::{self, Beat, Liveness};
-use crate::membership::stranger::{self, Meeting};
+use crate::membership::outsiders::{self, Outsiders};
 use crate::message::{Message, Sender};
+use crate::outbox::Outbox;
 use crate::parts::Parts;
 use crate::store::meta::Identity;
 
 /// How often a node that is joining or leaving asks those that it waits for.
 const NUDGE_EVERY: Duration = Duration::from_millis(100);
-/// How often to look into a message from another cluster.
-const STRANGER_EVERY: Duration = Duration::from_secs(1);
 
 /// Why a node is a member no longer.
 pub enum End {
@@ -39,13 +41,13 @@ pub struct Membership {
     view: View,
     liveness: Liveness,
     gossip: Gossip,
-    pub parts: Parts,
-    /// The data folder had another address before this start.
-    moved: bool,
+    pub features: Features,
+    pub outsiders: Outsiders,
+    forwarder: Forwarder,
+    parts: Parts,
     /// Until the live members know of a newcomer, it may not know of their changes either.
     introduced: bool,
     nudge_at: Time,
-    stranger_at: Time,
 }
 
 /// Borrows the [`Env`] and leaves the other fields free.
@@ -69,7 +71,7 @@ impl Membership {
         host: &mut Host,
         table: Members,
         held: PartitionSet,
-        moved: bool,
+        abilities: Abilities,
     ) -> Self {
         host.out.cluster = Some(table.cluster());
         let mut member = Self {
@@ -77,10 +79,11 @@ impl Membership {
             liveness: Liveness::new(now, host.name.id()),
             gossip: Gossip::default(),
             parts: Parts::new(now, &host.config, held),
-            moved,
+            features: Features::new(abilities),
+            outsiders: Outsiders::new(now),
+            forwarder: Forwarder::default(),
             introduced: false,
             nudge_at: now,
-            stranger_at: now,
         };
         member.follow(now, host);
         member
@@ -105,6 +108,13 @@ impl Membership {
     pub fn tick(&mut self, now: Time, host: &mut Host) -> Result<(), End> {
         let beat = self.beat(now, host);
         self.liveness.tick(now, &self.view, beat, &mut host.out);
+        if !self.liveness.has_heard() {
+            self.outsiders.check_seeds(now, &host.config, &self.view).map_err(End::Stop)?;
+        }
+        self.features.tick(env!(self, now, host));
+        for next in self.forwarder.tick(env!(self, now, host), &self.features) {
+            self.go_on(now, host, next);
+        }
         let whole = self.parts.tick(env!(self, now, host));
         self.update(now, host, whole)?;
         self.advance(now, host)?;
@@ -115,12 +125,41 @@ impl Membership {
 
     pub fn coordinate(&mut self, now: Time, host: &mut Host, client: Client, request: Request) {
         if self.is_open(host) {
-            self.parts.coordinate(env!(self, now, host), client, request);
+            let next = self.forwarder.start(env!(self, now, host), &self.features, client, request);
+            self.go_on(now, host, next);
         } else {
             let busy =
                 Refusal::new(Code::Busy, "busy: the node is joining or has left; try again soon");
             client.answer(now, &mut host.out, Err(busy));
         }
+    }
+
+    /// Takes in an owner's answer to a write that was forwarded to it.
+    pub fn forward_returned(&mut self, now: Time, host: &mut Host, call: u64, outcome: Outcome) {
+        let next = self.forwarder.receive(env!(self, now, host), &self.features, call, outcome);
+        self.go_on(now, host, next);
+    }
+
+    fn go_on(&mut self, now: Time, host: &mut Host, next: Next) {
+        let env = env!(self, now, host);
+        match next {
+            Next::Nothing => {}
+            Next::Coordinate(client, request) => self.parts.coordinate(env, client, request),
+            Next::Written(request) => {
+                self.parts.coordinator.key_written(env, self.parts.transfer.held(), &request.key);
+            }
+        }
+    }
+
+    /// Answers every client with `refusal`.
+    pub fn abandon(&mut self, now: Time, out: &mut Outbox, refusal: &Refusal) {
+        self.forwarder.abandon(now, out, refusal);
+        self.parts.coordinator.abandon(now, out, refusal);
+    }
+
+    /// The node at `address` could not read one of this node's frames.
+    pub fn refused_by(&mut self, now: Time, address: &Address) {
+        self.features.refused(now, &self.view, address);
     }
 
     /// Takes in a message from this cluster, or a knock.
@@ -162,44 +201,21 @@ impl Membership {
         }
     }
 
-    /// Takes in a message from another cluster, which can lead to no more than a look at its table.
+    /// Takes in a message from another cluster.
     pub fn meet(
         &mut self,
         now: Time,
         host: &mut Host,
+        cluster: ClusterId,
         from: &Sender,
         message: Message,
     ) -> Result<(), End> {
-        let ours = self.view.table();
-        let theirs = match message {
-            Message::Gossip(gossip::Message::Back(theirs)) => theirs,
-            Message::Gossip(gossip::Message::Offer(_)) => {
-                host.out.reply(from, gossip::wrap(gossip::Message::Back(ours.clone())));
-                return Ok(());
-            }
-            _ => {
-                if now >= self.stranger_at {
-                    self.stranger_at = now + STRANGER_EVERY;
-                    gossip::offer(env!(self, now, host), from);
-                }
-                return Ok(());
-            }
-        };
-        let Some(own) = ours.get(host.name.id()) else { return Ok(()) };
-        let has_heard = self.liveness.has_heard() || host.config.discover;
-        let fresh_seeds = if has_heard { &[][..] } else { &host.config.seeds };
-        match stranger::meet(own, ours, &theirs, from, fresh_seeds, self.moved) {
-            Meeting::GiveWay => Err(End::Rejoin(Past::Founded(ours.cluster()), from.link.clone())),
-            Meeting::WrongSeed(seed) => Err(End::Stop(Exit::OtherCluster { seed })),
-            Meeting::Ignore => {
-                let name = theirs.get(from.id).map(|member| member.name.as_str());
-                tracing::warn!(
-                    node = name,
-                    "a node of another cluster has this secret; ignoring it"
-                );
-                Ok(())
-            }
+        let theirs = self.outsiders.receive(env!(self, now, host), cluster, from, message);
+        if theirs.is_some_and(|theirs| outsiders::gives_way(host, &self.view, &theirs)) {
+            tracing::warn!("this empty node has a place in cluster {cluster}; joining that one");
+            return Err(End::Rejoin(Past::Empty, from.link.clone()));
         }
+        Ok(())
     }
 
     pub fn run(&mut self, now: Time, host: &mut Host, command: Command) -> Result<Answer, String> {
@@ -284,7 +300,10 @@ impl Membership {
             let address = own.address().clone();
             match (own.tenure.disk == host.disk, address == host.config.address) {
                 (true, true) => {}
-                (true, false) => return Err(End::Rejoin(Past::Moved(table), None)),
+                (true, false) => {
+                    let guide = self.guide(own);
+                    return Err(End::Rejoin(Past::Moved(table), Some(guide)));
+                }
                 // An older disk is back at the address, so the newer one is not running.
                 (false, true) => {
                     table.update(own.with_tenure(host.disk, address, Health::Refilling))
@@ -310,9 +329,14 @@ impl Membership {
             let address = rival.address().clone();
             return End::Stop(Exit::Replaced { name: host.name.clone(), address });
         }
+        End::Rejoin(Past::Displaced(self.view.table().cluster()), Some(self.guide(rival)))
+    }
+
+    /// A member to join through again, now that `rival` has this node's name.
+    fn guide(&self, rival: &Member) -> Link {
         let others = self.view.members().iter().filter(|member| member.id() != rival.id());
-        let contact = others.max_by_key(|member| self.liveness.is_up(member.id()));
-        End::Rejoin(Past::None, Some(Link::Outbound(contact.unwrap_or(rival).address().clone())))
+        let guide = others.max_by_key(|member| self.liveness.is_up(member.id()));
+        Link::Outbound(guide.unwrap_or(rival).address().clone())
     }
 
     fn follow(&mut self, now: Time, host: &mut Host) {
@@ -324,6 +348,7 @@ impl Membership {
             table: self.view.table().clone(),
         });
         self.liveness.follow(now, &self.view);
+        self.features.follow(now, host.name.id(), &self.view);
         self.parts.follow(env!(self, now, host));
         self.gossip.spread_news();
     }

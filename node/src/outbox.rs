@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, VecDeque};
 use std::mem::take;
 
 use bytes::Bytes;
+use cesto_common::call::{Call, Method, Return, call_frames, return_frames};
 use cesto_common::frame::{Channel, seal_all};
 use cesto_common::machine::{Link, Served};
 use cesto_common::members::{ClusterId, Member, NodeId};
@@ -27,6 +28,7 @@ pub enum Item {
     Router(ToRouter),
     Admin(admin::Request),
     AdminReply(admin::Response),
+    Return(Return),
 }
 
 enum Held {
@@ -41,6 +43,8 @@ struct Queue {
     router: Vec<ToRouter>,
     admin: Vec<admin::Request>,
     admin_reply: Vec<admin::Response>,
+    calls: Vec<Call>,
+    returns: Vec<Return>,
 }
 
 pub struct Outbox {
@@ -84,6 +88,25 @@ impl Outbox {
         self.post(Link::Outbound(address.clone()), None, message);
     }
 
+    /// Calls whichever node is at `address`, and gives the call's id.
+    pub fn call<M: Method>(&mut self, address: &Address, arguments: &M) -> u64 {
+        let CallId(id) = self.new_call();
+        self.call_as(id, address, arguments);
+        id
+    }
+
+    /// As [`call`](Self::call), under an id from [`new_call`](Self::new_call).
+    pub fn call_as<M: Method>(&mut self, id: u64, address: &Address, arguments: &M) {
+        let queue = self.queues.entry(Link::Outbound(address.clone())).or_default();
+        queue.calls.push(Call::new(id, arguments));
+    }
+
+    /// Takes back the calls and returns for `link`, if there are any.
+    pub fn take_calls(&mut self, link: &Link) -> Option<(Vec<Call>, Vec<Return>)> {
+        let queue = self.queues.get_mut(link).filter(|q| q.calls.len() + q.returns.len() > 0)?;
+        Some((take(&mut queue.calls), take(&mut queue.returns)))
+    }
+
     pub fn reply(&mut self, to: &Sender, message: Message) {
         match &to.link {
             Some(link) => self.post(link.clone(), Some(to.id), message),
@@ -122,6 +145,7 @@ impl Outbox {
             Item::Router(message) => queue.router.push(message),
             Item::Admin(request) => queue.admin.push(request),
             Item::AdminReply(response) => queue.admin_reply.push(response),
+            Item::Return(answer) => queue.returns.push(answer),
         }
     }
 
@@ -168,6 +192,8 @@ impl Outbox {
                 seal_all(Channel::ToRouter, secret, &queue.router),
                 seal_all(Channel::Admin, secret, &queue.admin),
                 seal_all(Channel::AdminReply, secret, &queue.admin_reply),
+                call_frames(secret, &queue.calls),
+                return_frames(secret, &queue.returns),
             ];
             frames.extend(sealed.into_iter().flatten().map(|frame| (link.clone(), frame)));
         }

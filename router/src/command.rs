@@ -6,6 +6,7 @@ use std::path::PathBuf;
 
 use anyhow::bail;
 use cesto_common::discovery::Discovery;
+use cesto_common::members::ClusterId;
 use cesto_common::monitor::Monitor;
 use cesto_common::server::{self, LogArgs, SecretArgs};
 use cesto_common::transport::Endpoint;
@@ -29,6 +30,9 @@ pub struct RouterArgs {
     #[arg(value_parser = server::connectable)]
     #[arg(required_unless_present = "discover")]
     seed: Vec<Address>,
+    /// Follow no other cluster than this one, as `admin status` names it
+    #[arg(long, value_name = "ID", env = "CESTO_CLUSTER")]
+    cluster: Option<ClusterId>,
     /// Find the cluster's nodes on the local network by mDNS
     #[arg(long, env = "CESTO_DISCOVER", value_parser = FalseyValueParser::new())]
     discover: bool,
@@ -100,6 +104,7 @@ impl RouterArgs {
         let (invites, first_invites) = file.unzip();
         let endpoint = Endpoint::bind(&self.listen, limits::CLIENT_FRAME_BYTES).await?;
         let listen = self.listen.with_port(endpoint.local_addr().map_or(0, |local| local.port()));
+        config.cluster = self.cluster;
         config.invites = first_invites;
         config.rate_limit = Some(access.rate_limit).filter(|&limit| limit > 0);
         config.public_addresses = access.public_addresses(&listen);

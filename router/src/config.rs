@@ -1,5 +1,6 @@
 //! What a router is told at its start.
 
+use cesto_common::members::ClusterId;
 use cesto_common::{Address, ClusterSecret};
 
 /// A router's settings.
@@ -8,6 +9,8 @@ use cesto_common::{Address, ClusterSecret};
 pub struct Config {
     /// Nodes to learn the ring from.
     pub seeds: Vec<Address>,
+    /// The one cluster that it may follow. If `None`, the seeds decide.
+    pub cluster: Option<ClusterId>,
     /// The cluster secret.
     pub secret: ClusterSecret,
     /// Where other devices can reach this router, for share links.
@@ -26,6 +29,13 @@ impl Config {
     /// The defaults: open to all, at the usual rate limit.
     pub fn new(seeds: Vec<Address>, secret: ClusterSecret) -> Self {
         let rate_limit = Some(Self::RATE_LIMIT);
-        Self { seeds, secret, public_addresses: Vec::new(), invites: None, rate_limit }
+        Self {
+            seeds,
+            cluster: None,
+            secret,
+            public_addresses: Vec::new(),
+            invites: None,
+            rate_limit,
+        }
     }
 }

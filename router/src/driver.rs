@@ -50,7 +50,9 @@ impl Driver {
                         self.refresh();
                     }
                     if warn_at.take_if(|at| now >= *at).is_some() && self.router.view().is_none() {
-                        tracing::warn!("no seed has answered this router yet; still trying");
+                        let trouble = self.router.trouble();
+                        let cause = trouble.as_deref().unwrap_or("no seed has answered this router yet");
+                        tracing::warn!("{cause}; still trying");
                     }
                     self.router.tick(started.elapsed());
                     self.monitor.observe(&self.router.take_served());
@@ -80,7 +82,8 @@ impl Driver {
 
     fn readings(&self) -> Readings {
         let serving = self.router.serving_nodes() as u64;
-        let ready = if serving > 0 { Ok(()) } else { Err("no node can serve requests".into()) };
+        let cause = || self.router.trouble().unwrap_or_else(|| "no node can serve requests".into());
+        let ready = if serving > 0 { Ok(()) } else { Err(cause()) };
         let mut readings = Readings::new("router", ready);
         readings.members(self.router.view());
         readings.gauge("serving_nodes", "Nodes that answer and expect to reach a quorum", serving);

@@ -170,14 +170,17 @@ impl Job {
             .take()
             .filter(|refusal| refusal.code != Code::Busy || !may_land)
             .unwrap_or_else(|| {
-                let message = match nodes.view() {
-                    Some(view) => format!(
+                let message = match (nodes.trouble(), nodes.view()) {
+                    (Some(trouble), _) => format!("unavailable: {trouble}"),
+                    (None, Some(view)) => format!(
                         "unavailable: {} of {} nodes are serving, and none answered in time; see \
                      `cesto admin status`",
                         nodes.serving(),
                         view.members().len()
                     ),
-                    None => "unavailable: the router has reached no node; check its --seed".into(),
+                    (None, None) => {
+                        "unavailable: the router has reached no node; check its --seed".into()
+                    }
                 };
                 Refusal::new(Code::Unavailable, message)
             })
@@ -198,7 +201,7 @@ mod tests {
         let attempt = |node: &Address| Attempt { node: node.clone(), at: Time::ZERO, open: true };
         job.attempts = vec![attempt(&a), attempt(&b)];
         let mut hear = |node, code| {
-            job.hear(node, Err(Refusal::new(code, "scripted")), &mut Nodes::new(Vec::new()))
+            job.hear(node, Err(Refusal::new(code, "scripted")), &mut Nodes::new(Vec::new(), None))
         };
         assert_eq!(first.and_then(|code| hear(&a, code)), None);
         let refusal = hear(&b, second).unwrap().unwrap_err();

@@ -10,6 +10,7 @@
 mod command;
 mod config;
 mod driver;
+mod following;
 mod invites;
 mod job;
 mod nodes;

@@ -4,11 +4,12 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use cesto_common::machine::Time;
-use cesto_common::members::{Member, Members, Phase};
+use cesto_common::members::{ClusterId, Member, Members, Phase};
 use cesto_common::routing::ToNode;
 use cesto_common::view::View;
-use cesto_common::{Address, CvRDT, Partition};
+use cesto_common::{Address, Partition};
 
+use crate::following::Following;
 use crate::outbox::{Batch, Outbox};
 
 const PING_EVERY: Duration = Duration::from_millis(500);
@@ -17,8 +18,6 @@ const PING_EVERY: Duration = Duration::from_millis(500);
 const PROBE_AFTER: Duration = Duration::from_millis(40);
 /// With a few round trips added, how long a ping may go unanswered before its node is silent.
 const SILENT_AFTER: Duration = Duration::from_millis(100);
-/// How long all of a cluster must be unheard before the router follows its seeds to another.
-const SWAP_AFTER: Duration = Duration::from_secs(2);
 /// A primary keeps its keys until it has this many more in flight than twice another's.
 const LOAD_MARGIN: usize = 64;
 const MAX_SEEDS: usize = 256;
@@ -41,20 +40,19 @@ struct Contact {
 
 pub struct Nodes {
     seeds: Vec<Address>,
-    view: Option<View>,
+    following: Following,
     contacts: BTreeMap<Address, Contact>,
-    cluster_heard_at: Time,
     last_tick: Time,
 }
 
 impl Nodes {
-    pub fn new(seeds: Vec<Address>) -> Self {
+    pub fn new(seeds: Vec<Address>, cluster: Option<ClusterId>) -> Self {
         let contacts = seeds.iter().map(|seed| (seed.clone(), Contact::default())).collect();
-        Self { seeds, view: None, contacts, cluster_heard_at: Time::ZERO, last_tick: Time::ZERO }
+        Self { seeds, following: Following::new(cluster), contacts, last_tick: Time::ZERO }
     }
 
     pub fn view(&self) -> Option<&View> {
-        self.view.as_ref()
+        self.following.view()
     }
 
     pub fn add_seed(&mut self, seed: Address) {
@@ -66,7 +64,14 @@ impl Nodes {
 
     /// Nodes that answer and expect to reach a quorum.
     pub fn serving(&self) -> usize {
-        self.contacts.values().filter(|contact| contact.serving && !contact.silent).count()
+        let serving =
+            self.contacts.iter().filter(|(_, contact)| contact.serving && !contact.silent);
+        serving.filter(|(node, _)| !self.following.is_outsider(node)).count()
+    }
+
+    /// Why no node serves, if that has to do with another cluster.
+    pub fn trouble(&self) -> Option<String> {
+        self.following.trouble().filter(|_| self.serving() == 0)
     }
 
     /// Whether `node` may yet answer what it was asked at `asked_at`.
@@ -78,7 +83,7 @@ impl Nodes {
     pub fn refusal(&self) -> Option<(&Address, &str)> {
         let mut refusals = self.contacts.iter().map(|(a, c)| Some((a, c.refusal.as_deref()?)));
         let first = refusals.next()??;
-        (self.view.is_none() && refusals.all(|refusal| refusal.is_some())).then_some(first)
+        (self.view().is_none() && refusals.all(|refusal| refusal.is_some())).then_some(first)
     }
 
     pub fn refused(&mut self, node: &Address, why: String) {
@@ -89,7 +94,10 @@ impl Nodes {
         // A router that was itself held up has not been listening.
         let paused = now > self.last_tick + SILENT_AFTER;
         self.last_tick = now;
-        let known = self.view.as_ref().map(View::digest);
+        if self.following.choose(now, &self.seeds) {
+            self.update_contacts();
+        }
+        let known = self.view().map(View::digest);
         for (address, contact) in &mut self.contacts {
             contact.pinged_at = contact.pinged_at.map(|at| if paused { now } else { at });
             let patience = SILENT_AFTER + 4 * contact.round_trip;
@@ -112,9 +120,12 @@ impl Nodes {
         serving: bool,
         table: Option<Members>,
     ) {
-        let is_ours = table.is_none_or(|table| self.learn(now, table));
-        if is_ours && serving {
-            self.cluster_heard_at = now;
+        if !self.contacts.contains_key(node) {
+            return;
+        }
+        let has_changed = self.following.hear(now, node, self.seeds.contains(node), table);
+        if has_changed || self.following.choose(now, &self.seeds) {
+            self.update_contacts();
         }
         if let Some(contact) = self.contacts.get_mut(node) {
             if let Some(at) = contact.pinged_at {
@@ -128,7 +139,7 @@ impl Nodes {
             if contact.boot.replace(boot).is_some_and(|earlier| earlier != boot) {
                 contact.restarted_at = now;
             }
-            (contact.serving, contact.refusal) = (is_ours && serving, None);
+            (contact.serving, contact.refusal) = (serving, None);
         }
         self.heard(now, node);
     }
@@ -163,9 +174,12 @@ impl Nodes {
         batch: impl Fn(&Address) -> Batch,
         tried: impl Fn(&Address) -> bool,
     ) -> Option<Address> {
-        let view = self.view.as_ref()?;
+        let view = self.view()?;
         let open = |member: &Member| {
-            self.contacts.get(member.address()).filter(|c| !c.silent && !tried(member.address()))
+            let node = member.address();
+            self.contacts
+                .get(node)
+                .filter(|c| !c.silent && !tried(node) && !self.following.is_outsider(node))
         };
         let ready = |member: &Member| open(member).filter(|c| c.serving).map(|c| c.in_flight);
         let whole = view.primaries(partition).filter(|member| member.is_whole());
@@ -181,39 +195,14 @@ impl Nodes {
         chosen.map(|member| member.address().clone())
     }
 
-    /// Takes in a table, and says whether it is of the cluster that this router follows.
-    fn learn(&mut self, now: Time, table: Members) -> bool {
-        let view = match &self.view {
-            Some(view) if view.table().cluster() == table.cluster() => {
-                let mut merged = view.table().clone();
-                merged.merge(table);
-                if merged == *view.table() {
-                    return true;
-                }
-                view.with_table(merged)
-            }
-            Some(view) if !table.has_absorbed(view.table().cluster()) => {
-                // One wiped node does not speak for a cluster that is still there.
-                if now < self.cluster_heard_at + SWAP_AFTER
-                    || view.table().has_absorbed(table.cluster())
-                {
-                    return false;
-                }
-                tracing::warn!("the nodes now form another cluster; following it");
-                View::new(table)
-            }
-            _ => View::new(table),
-        };
-        if self.view.as_ref().is_none_or(|old| old.table().cluster() != view.table().cluster()) {
-            self.cluster_heard_at = now;
-            self.contacts.values_mut().for_each(|contact| contact.serving = false);
-        }
-        let wanted = || view.members().iter().map(Member::address).chain(&self.seeds);
-        self.contacts.retain(|address, _| wanted().any(|wanted| wanted == address));
-        for address in wanted() {
+    /// Keeps in touch with the members and the seeds, and with nobody else.
+    fn update_contacts(&mut self) {
+        let members = self.following.view().into_iter().flat_map(View::members);
+        let wanted = members.map(Member::address).chain(&self.seeds);
+        self.contacts.retain(|address, _| wanted.clone().any(|wanted| wanted == address));
+        for address in wanted {
             self.contacts.entry(address.clone()).or_default();
         }
-        self.view = Some(view);
-        true
+        self.following.retain_outsiders(|node| self.contacts.contains_key(node));
     }
 }

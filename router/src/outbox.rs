@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::mem::take;
 
 use bytes::Bytes;
+use cesto_common::call::{Return, return_frames};
 use cesto_common::frame::{Channel, seal_all};
 use cesto_common::machine::Link;
 use cesto_common::request::{Code, Refusal, Reply, Response};
@@ -26,6 +27,7 @@ pub enum Batch {
 pub struct Outbox {
     to_nodes: BTreeMap<Address, Vec<ToNode>>,
     to_clients: BTreeMap<Link, Vec<Response>>,
+    returns: BTreeMap<Link, Vec<Return>>,
 }
 
 impl Outbox {
@@ -48,6 +50,10 @@ impl Outbox {
         self.to_clients.entry(client).or_default().push(response);
     }
 
+    pub fn answer_call(&mut self, caller: Link, answer: Return) {
+        self.returns.entry(caller).or_default().push(answer);
+    }
+
     pub fn shed(&mut self, is_behind: impl Fn(&Link) -> bool) {
         let behind = self.to_clients.iter_mut().filter(|(client, _)| is_behind(client));
         for Response { outcome, .. } in behind.flat_map(|(_, responses)| responses) {
@@ -67,6 +73,10 @@ impl Outbox {
         for (client, responses) in take(&mut self.to_clients) {
             let sealed = seal_all(Channel::Response, None, &responses);
             frames.extend(sealed.into_iter().map(|frame| (client.clone(), frame)));
+        }
+        for (caller, returns) in take(&mut self.returns) {
+            let sealed = return_frames(None, &returns);
+            frames.extend(sealed.into_iter().map(|frame| (caller.clone(), frame)));
         }
         frames
     }

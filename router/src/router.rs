@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use bytes::Bytes;
+use cesto_common::call::{Abilities, Batch, Call, Hello, Method, Return};
 use cesto_common::frame::{Channel, Frame, FrameError};
 use cesto_common::machine::{Link, Machine, Served, Time};
 use cesto_common::request::{Code, Op, Outcome, Refusal, Reply, Request, Response, permit};
@@ -41,7 +42,7 @@ impl Router {
     /// `seed` must be random and new for each start, so that old replies match no request.
     pub fn new(config: Config, seed: u64) -> Self {
         Self {
-            nodes: Nodes::new(config.seeds.clone()),
+            nodes: Nodes::new(config.seeds.clone(), config.cluster),
             config,
             rate: Rate::default(),
             jobs: BTreeMap::new(),
@@ -61,6 +62,11 @@ impl Router {
     /// Nodes that answer and expect to reach a quorum. The router is ready if there is one.
     pub fn serving_nodes(&self) -> usize {
         self.nodes.serving()
+    }
+
+    /// Why no node serves, if that has to do with another cluster.
+    pub(crate) fn trouble(&self) -> Option<String> {
+        self.nodes.trouble()
     }
 
     /// Whether a request is under way, other than a read that waits for a change.
@@ -100,6 +106,10 @@ impl Router {
     }
 
     fn dispatch(&mut self, now: Time, link: &Link, bytes: &[u8]) -> Result<(), FrameError> {
+        if let Some(batch) = Batch::open(bytes, Some(&self.config.secret))? {
+            batch.calls.iter().for_each(|call| self.out.answer_call(link.clone(), serve(call)));
+            return Ok(());
+        }
         let frame = Frame::open(bytes, Some(&self.config.secret))?;
         match (link, frame.channel) {
             (Link::Inbound(_), Channel::Request) => {
@@ -223,6 +233,14 @@ impl Router {
             self.served.push(Served::new(Served::kind_of(&job.request.op), &outcome, took));
         }
         self.out.answer(job.client.clone(), Response { id: job.request.id, outcome });
+    }
+}
+
+/// Answers a named call.
+fn serve(call: &Call) -> Return {
+    match call.method() {
+        Hello::NAME => Return::new::<Hello>(call.id(), Ok(Abilities::new(&[Hello::NAME]))),
+        _ => call.refuse(call.unknown()),
     }
 }
 

@@ -9,6 +9,7 @@ use std::fmt::Debug;
 use std::sync::LazyLock;
 
 use bytes::Bytes;
+use cesto_common::call::{Batch, Hello};
 use cesto_common::frame::{self, Channel, Frame};
 use cesto_common::request::{Request, Response};
 use cesto_common::routing::{ToNode, ToRouter};
@@ -65,6 +66,20 @@ fn records(bytes: &[u8]) {
     assert_eq!(again, merged);
 }
 
+/// Calls on channel 7, or returns on channel 8, as anyone may send them to a router.
+fn calls(channel: u8, body: &[u8]) {
+    let frame = [&[frame::WIRE_VERSION, channel, 0], body].concat();
+    let Ok(Some(batch)) = Batch::open(&frame, None).inspect_err(assert_printable) else { return };
+    for call in batch.calls {
+        assert_survives_encoding(&call);
+        assert!(!call.unknown().to_string().contains(char::is_control));
+    }
+    for answer in batch.returns {
+        assert_survives_encoding(&answer);
+        drop(answer.outcome::<Hello>());
+    }
+}
+
 fn untagged(bytes: &[u8]) {
     match Frame::open(bytes, Some(&SECRET)) {
         Ok(frame) if !frame.trusted => {
@@ -94,6 +109,8 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
         5 => drop(messages::<admin::Request>(Channel::Admin, body)),
         6 => drop(messages::<admin::Response>(Channel::AdminReply, body)),
         7 => records(body),
+        9 => calls(7, body),
+        10 => calls(8, body),
         _ => untagged(body),
     }
 });

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use cesto_common::call::Return;
 use cesto_common::machine::{Link, Time};
 use cesto_common::members::{Members, NodeId};
 
@@ -46,10 +47,7 @@ impl Desk {
             {
                 Some(member) => {
                     let relay = out.new_call().0;
-                    self.relays.insert(relay, (link.clone(), id));
-                    if self.relays.len() > MAX_RELAYS {
-                        self.relays.pop_first();
-                    }
+                    self.note_relay(relay, link, id);
                     let passed = Request { id: relay, node: Some(node), relayed: true, ask };
                     out.push(Link::Outbound(member.address().clone()), Item::Admin(passed));
                     return None;
@@ -73,6 +71,21 @@ impl Desk {
         };
         out.push(link.clone(), Item::AdminReply(Response { id, outcome }));
         None
+    }
+
+    /// Remembers that the answer to `relay` goes back on `link`, under `id`.
+    pub fn note_relay(&mut self, relay: u64, link: &Link, id: u64) {
+        self.relays.insert(relay, (link.clone(), id));
+        if self.relays.len() > MAX_RELAYS {
+            self.relays.pop_first();
+        }
+    }
+
+    /// As [`pass_back`](Self::pass_back), for a named call.
+    pub fn pass_return_back(&mut self, out: &mut Outbox, answer: Return) {
+        if let Some((link, id)) = self.relays.remove(&answer.id()) {
+            out.push(link, Item::Return(answer.with_id(id)));
+        }
     }
 
     /// Passes another node's response back to the admin.

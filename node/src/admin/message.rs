@@ -73,7 +73,8 @@ pub enum Command {
         force: bool,
     },
     /// Gives [`Answer::Records`]: the next copies here, hints merged in, ordered by
-    /// [`Key::position`] and then by key. Damaged copies are left out.
+    /// [`Key::position`] and then by key. Damaged copies are left out, and one that cannot be
+    /// read fails the command.
     Export {
         /// Where the last page ended.
         after: Option<Key>,
@@ -131,7 +132,7 @@ pub struct Report {
     pub strays: u64,
     /// Partitions that it has yet to fetch.
     pub partitions_wanted: u64,
-    /// Copies that failed their checksum and are not yet restored.
+    /// Copies that failed their checksum or cannot be read, and are not yet restored.
     pub damaged: u64,
     /// Why its disk is out of use, if it is.
     pub disk_failure: Option<String>,

@@ -4,9 +4,12 @@ mod departure;
 pub(crate) mod desk;
 mod message;
 pub(crate) mod records;
+mod status;
 
 pub(crate) use self::departure::{leave, remove};
 pub use self::message::{
     Answer, Ask, Command, Copy, Counters, RECORDS_PER_PAGE, RepairProgress, Report, Request,
     Response, ScrubProgress, Ticket,
 };
+pub(crate) use self::status::{GetStatus, MAX_OUTSIDERS};
+pub use self::status::{Outsider, Status};

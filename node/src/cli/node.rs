@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use anyhow::{anyhow, bail};
 use cesto_common::discovery::Discovery;
-use cesto_common::members::NodeName;
+use cesto_common::members::{ClusterId, NodeName};
 use cesto_common::monitor::Monitor;
 use cesto_common::server::{self, LogArgs, SecretArgs};
 use cesto_common::transport::Endpoint;
@@ -36,10 +36,14 @@ pub struct NodeArgs {
     /// Where other servers reach this node [default: --listen]
     #[arg(long, value_name = "ADDR", env = "CESTO_ADVERTISE", value_parser = server::connectable)]
     advertise: Option<Address>,
-    /// A node to join through; may be repeated. With none, an empty node starts a cluster
+    /// A node to join through; may be repeated. With none, an empty node founds a cluster, and so
+    /// does a majority of empty nodes that are among their own seeds
     #[arg(long, value_name = "ADDR", env = "CESTO_SEED", value_delimiter = ',')]
     #[arg(value_parser = server::connectable)]
     seed: Vec<Address>,
+    /// Be in no other cluster than this one, as `admin status` names it, and found none
+    #[arg(long, value_name = "ID", env = "CESTO_CLUSTER")]
+    cluster: Option<ClusterId>,
     /// Find the cluster on the local network by mDNS, and announce this node there
     #[arg(long, env = "CESTO_DISCOVER", value_parser = FalseyValueParser::new())]
     discover: bool,
@@ -103,6 +107,7 @@ impl NodeArgs {
         let config = Config {
             name: self.name,
             seeds: self.seed,
+            cluster: self.cluster,
             discover: self.discover,
             replicas: self.replicas,
             repair_interval: self.repair_interval.0,

@@ -18,7 +18,7 @@ use cesto_common::members::NodeId;
 use cesto_common::request::{Code, Get, Op, Refusal, Reply, Request};
 use cesto_common::{Key, PartitionSet, limits};
 
-pub use self::client::Client;
+pub use self::client::{Client, Origin};
 use self::read::Read;
 use self::tally::{Standing, Tally};
 use self::waiting::Waiting;

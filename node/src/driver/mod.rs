@@ -7,6 +7,7 @@ mod disk;
 mod readings;
 mod start;
 
+use std::io::{self, Write};
 use std::pin::pin;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -21,6 +22,7 @@ use tokio::time::{MissedTickBehavior, interval, timeout};
 use self::disk::{DiskThread, Done};
 use crate::config::{Config, Exit};
 use crate::folder::DataFolder;
+use crate::membership::join::founding;
 use crate::node::Node;
 
 /// Frames taken in before anything is sent. More would batch better, and answer later.
@@ -102,6 +104,10 @@ impl Driver {
         }
         frames.into_iter().for_each(|(link, frame)| self.around.endpoint.send(link, frame));
         self.around.monitor.observe(&self.node.take_served());
+        if let Some(charter) = self.node.take_charter() {
+            // Shown at any log level. A node serves whether or not anyone reads its output.
+            let _ = writeln!(io::stdout(), "{}", founding::announcement(&charter));
+        }
     }
 
     fn on_disk(&mut self, done: Done) -> Result<(), Exit> {

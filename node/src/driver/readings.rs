@@ -8,12 +8,14 @@ use crate::admin::Report;
 impl Driver {
     pub(super) fn readings(&mut self) -> Readings {
         let report = self.node.report(self.epoch.elapsed());
+        let status = self.node.status(self.epoch.elapsed());
         let (usage, counters) = (self.around.folder.usage(), report.counters);
         let failed = report.disk_failure.is_some();
-        let mut readings = Readings::new("node", readiness(&report));
+        let mut readings = Readings::new("node", readiness(&report, status.waiting));
         readings.members(self.node.view());
         for (name, help, value) in [
             ("members_down", "Members that do not answer this node", report.down.len() as u64),
+            ("outsiders", "Nodes of other clusters that it refuses", status.outsiders.len() as u64),
             ("keys", "Records on this node, those of deleted keys included", report.keys),
             ("hints", "Records kept for members that were down", report.hints),
             ("transfer_partitions", "Partitions still to fetch", report.partitions_wanted),
@@ -41,10 +43,10 @@ impl Driver {
     }
 }
 
-fn readiness(report: &Report) -> Result<(), String> {
+fn readiness(report: &Report, waiting: Option<String>) -> Result<(), String> {
     match (&report.disk_failure, &report.table) {
         (Some(cause), _) => Err(format!("the disk has failed: {cause}")),
-        (None, None) => Err("the node has not joined a cluster yet".into()),
+        (None, None) => Err(waiting.unwrap_or_else(|| "the node is stopping".into())),
         _ if report.serving => Ok(()),
         _ => Err("the node is joining or has left, or reaches too few others for a quorum".into()),
     }

@@ -68,6 +68,11 @@ impl Liveness {
         node == self.me || self.peers.get(&node).is_some_and(|peer| peer.up)
     }
 
+    /// Whether `node` is up by its own word, and not just too new to have been convicted.
+    pub fn has_answered(&self, node: NodeId) -> bool {
+        self.peers.get(&node).is_some_and(|peer| peer.up && peer.beat.is_some())
+    }
+
     /// What `node` last said, if it said it under `view`.
     pub fn beat_under(&self, view: &View, node: NodeId) -> Option<Beat> {
         self.peers.get(&node)?.beat.filter(|beat| beat.view == view.digest())

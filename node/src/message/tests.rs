@@ -1,8 +1,9 @@
-//! Every message between servers and admins, as the first release wrote it. A rolling upgrade
-//! needs later releases to read these, so new variants go at the end of their enum.
+//! Every message between servers and admins, as it was released. A rolling upgrade needs later
+//! releases to read these, so none may change: a new message is a named call.
 
 use std::fmt::Debug;
 
+use cesto_common::call::{Abilities, Call, Hello, Method, Return};
 use cesto_common::members::{DiskId, Health, Member, Members, Phase, Tenure};
 use cesto_common::request::{Op, Reply, Request, Response};
 use cesto_common::routing::{ToNode, ToRouter};
@@ -12,16 +13,23 @@ use serde::de::DeserializeOwned;
 
 use super::*;
 use crate::admin::{self, Command};
+use crate::forward::Forward;
+use crate::membership::join::founding::{Ballot, Propose, Vote};
+use crate::membership::join::introduction::Introduction;
 use crate::record::Packed;
 use crate::store::Shelf;
 
 const GOLDEN: &str = include_str!("../../tests/golden/wire-v1.txt");
+const GOLDEN_CALLS: &str = include_str!("../../tests/golden/calls-v1.txt");
 const CALL: CallId = CallId(1);
 const DIGEST: Digest = Digest([0xdd; 16]);
 
 #[track_caller]
 fn assert_golden<T: Serialize + DeserializeOwned + Debug>(name: &str, messages: &[T]) {
-    let line = GOLDEN.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix(' '));
+    let line = GOLDEN
+        .lines()
+        .chain(GOLDEN_CALLS.lines())
+        .find_map(|line| line.strip_prefix(name)?.strip_prefix(' '));
     let golden = HEXLOWER.decode(line.unwrap().as_bytes()).unwrap();
     assert_eq!(format!("{:?}", codec::decode::<Vec<T>>(&golden).unwrap()), format!("{messages:?}"));
     assert_eq!(codec::encode(messages), golden);
@@ -189,4 +197,44 @@ fn admin_answers_keep_their_bytes() {
     let outcomes = answers.map(Ok).into_iter().chain([Err("no".into())]);
     let responses = outcomes.map(|outcome| admin::Response { id: 1, outcome });
     assert_golden("admin-reply", &responses.collect::<Vec<_>>());
+}
+
+#[track_caller]
+fn assert_method<M: Method>(arguments: &M, output: M::Output) {
+    assert_golden(M::NAME, &[Call::new(1, arguments)]);
+    assert_golden(&format!("{}-return", M::NAME), &[Return::new::<M>(1, Ok(output))]);
+}
+
+#[test]
+fn named_calls_keep_their_bytes() {
+    let entry = table().iter().next().unwrap().clone();
+    let mut abilities = Abilities::new(&["hello", "status"]);
+    abilities.version = "1.2.3".into();
+    assert_method(&Hello::default(), abilities.clone());
+
+    let (name, address) = (entry.name.clone(), entry.address().clone());
+    let status = admin::Status {
+        name: name.clone(),
+        shared_features: abilities.features.clone(),
+        abilities,
+        waiting: Some("why".into()),
+        outsiders: vec![admin::Outsider { name, address: address.clone(), cluster: ClusterId(2) }],
+    };
+    assert_method(&admin::GetStatus { node: Some(NodeId(3)) }, status);
+
+    let introduction = Introduction {
+        entry: entry.clone(),
+        moved_from: Some(ClusterId(2)),
+        seeds: vec![address],
+        replicas: 3,
+        will_vote: true,
+    };
+    assert_method(&introduction, introduction.clone());
+
+    let ballot = Ballot { round: 4, random: 5 };
+    let vote = Vote { entry, promised: ballot, accepted: Some((ballot, table())) };
+    assert_method(&Propose { ballot, charter: Some(table()) }, vote);
+
+    let request = Request { id: 1, key: key(), op: Op::Delete(Default::default()) };
+    assert_method(&Forward { cluster: ClusterId(2), request }, Reply::Done);
 }

@@ -1,14 +1,15 @@
 //! Takes each frame's messages to the part of the node that they are for, or refuses them.
 
+use cesto_common::call::Batch;
 use cesto_common::frame::{Channel, Frame, FrameError};
 use cesto_common::machine::{Link, Time};
-use cesto_common::members::{ClusterId, NodeName};
+use cesto_common::members::NodeName;
 use cesto_common::request::{Code, Refusal, Request, Response};
 use cesto_common::routing::{ToNode, ToRouter};
 
 use super::{Node, Stage};
 use crate::admin::{self, Answer, Command};
-use crate::coordinator::Client;
+use crate::coordinator::{Client, Origin};
 use crate::message::{Envelope, Message, Sender};
 use crate::outbox::Item;
 use crate::replica;
@@ -20,6 +21,14 @@ impl Node {
         link: &Link,
         bytes: &[u8],
     ) -> Result<(), FrameError> {
+        if let Some(batch) = Batch::open(bytes, Some(&self.host.config.secret))? {
+            if !batch.trusted {
+                return Err(FrameError::WrongSecret);
+            }
+            batch.calls.into_iter().for_each(|call| self.on_call(now, link, call));
+            batch.returns.into_iter().for_each(|answer| self.on_return(now, link, answer));
+            return Ok(());
+        }
         let frame = Frame::open(bytes, Some(&self.host.config.secret))?;
         match frame.channel {
             Channel::Peer => frame.messages()?.into_iter().for_each(|m| self.on_peer(now, link, m)),
@@ -37,7 +46,7 @@ impl Node {
             }
             Channel::Request => {
                 for request in frame.messages::<Request>()? {
-                    let client = Client::new(now, link.clone(), false, &request);
+                    let client = Client::new(now, link.clone(), Origin::Direct, &request);
                     // Invites and rate limits are a router's business, so strangers go through one.
                     let checked =
                         if frame.trusted { request.check(true) } else { Err(use_a_router()) };
@@ -46,7 +55,7 @@ impl Node {
             }
             // Responses carry no tag, so only those of nodes that this one called are decoded.
             Channel::Response if matches!(link, Link::Outbound(_)) => {
-                frame.messages()?.into_iter().for_each(|m| self.on_refusal(link, m))
+                frame.messages()?.into_iter().for_each(|m| self.on_refusal(now, link, m))
             }
             Channel::Response | Channel::ToRouter => {}
         }
@@ -60,10 +69,16 @@ impl Node {
         Envelope { cluster, from, to, message }: Envelope,
     ) {
         let host = &mut self.host;
+        let sender = Sender { id: from, link: Some(link.clone()) };
+        if let (Stage::Member(member), Some(theirs)) = (&mut self.stage, cluster)
+            && cluster != host.out.cluster
+        {
+            let result = member.meet(now, host, theirs, &sender, message);
+            return self.end_on(now, result);
+        }
         if to.is_some_and(|to| to != host.name.id()) {
             return;
         }
-        let sender = Sender { id: from, link: Some(link.clone()) };
         if let Some(cause) = host.store.failure() {
             // Silent otherwise, so that the others soon take this node for down.
             if let Some(call) = if let Message::Replica(ask) = &message { ask.call() } else { None }
@@ -76,18 +91,18 @@ impl Node {
         }
         match (&mut self.stage, message) {
             (Stage::Joining(join), Message::Join(message)) => {
-                let new_cluster = ClusterId(host.rng.u64(..));
-                let verdict =
-                    join.receive(now, &host.config, new_cluster, &mut host.out, &sender, message);
+                let verdict = join.receive(now, host, &sender, message);
                 self.conclude(now, verdict);
             }
-            (Stage::Joining(join), _) if to.is_some() => join.contacted(link.clone()),
-            (Stage::Member(member), message) => {
-                let result = if cluster == host.out.cluster || matches!(message, Message::Join(_)) {
-                    member.receive(now, host, &sender, message)
-                } else {
-                    member.meet(now, host, &sender, message)
-                };
+            (Stage::Joining(join), _) => {
+                if let (Some(cluster), Some(_)) = (cluster, to) {
+                    join.contacted(host, cluster, link.clone());
+                }
+            }
+            (Stage::Member(member), message)
+                if cluster.is_some() || matches!(message, Message::Join(_)) =>
+            {
+                let result = member.receive(now, host, &sender, message);
                 self.end_on(now, result);
             }
             _ => {}
@@ -108,14 +123,19 @@ impl Node {
                 );
             }
             ToNode::Request(cluster, request) => {
-                let client = Client::new(now, link.clone(), true, &request);
+                let client = Client::new(now, link.clone(), Origin::Router, &request);
                 let is_ours = self.host.out.cluster == Some(cluster);
                 self.on_request(now, client, if is_ours { Ok(request) } else { Err(not_ready()) });
             }
         }
     }
 
-    fn on_request(&mut self, now: Time, client: Client, request: Result<Request, Refusal>) {
+    pub(super) fn on_request(
+        &mut self,
+        now: Time,
+        client: Client,
+        request: Result<Request, Refusal>,
+    ) {
         let refusal = match (request, self.host.store.failure(), &mut self.stage) {
             (Err(refusal), ..) => refusal,
             (_, Some(cause), _) => disk_refusal(&self.host.name, cause),
@@ -156,12 +176,14 @@ impl Node {
     }
 
     /// Another node could not open one of this node's frames.
-    fn on_refusal(&mut self, link: &Link, response: Response) {
+    fn on_refusal(&mut self, now: Time, link: &Link, response: Response) {
         let (Link::Outbound(address), Err(refusal)) = (link, response.outcome) else { return };
-        match &mut self.stage {
-            Stage::Joining(join) if refusal.code == Code::Denied && !self.host.config.discover => {
-                join.denied(address);
+        match (&mut self.stage, refusal.code) {
+            (Stage::Joining(join), Code::Denied) => {
+                let verdict = join.denied(&self.host, address);
+                self.conclude(now, verdict);
             }
+            (Stage::Member(member), Code::Invalid) => member.refused_by(now, address),
             _ => tracing::debug!(%address, %refusal, "a node refuses this one's messages"),
         }
     }

@@ -1,5 +1,6 @@
 //! The node as its driver sees it: frames, ticks and commits in; frames and batches out.
 
+mod calls;
 mod dispatch;
 
 use std::io;
@@ -8,7 +9,7 @@ use std::sync::Arc;
 use bytes::Bytes;
 use cesto_common::codec::DecodeError;
 use cesto_common::machine::{Link, Machine, Served, Time};
-use cesto_common::members::{ClusterId, DiskId, Members, NodeName};
+use cesto_common::members::{DiskId, Members, NodeName};
 use cesto_common::request::{Code, Refusal, Response};
 use cesto_common::view::View;
 use cesto_common::{Address, Partition, PartitionSet};
@@ -16,11 +17,11 @@ use fastrand::Rng;
 
 use self::dispatch::{disk_refusal, not_ready};
 use crate::admin::desk::Desk;
-use crate::admin::{Counters, Report};
+use crate::admin::{Counters, Report, Status};
 use crate::config::{Config, Exit};
 use crate::host::Host;
 use crate::member::{End, Membership};
-use crate::membership::join::{Join, Past, Verdict};
+use crate::membership::join::{Arrival, Join, Past, Verdict, founding};
 use crate::message::Sender;
 use crate::outbox::{Item, Outbox};
 use crate::storage::{Batch, Storage};
@@ -31,7 +32,7 @@ use crate::store::{Shelf, Store};
 const MAX_SEEDS: usize = 256;
 
 enum Stage {
-    Joining(Join),
+    Joining(Box<Join>),
     Member(Box<Membership>),
     Stopped(Exit),
 }
@@ -45,7 +46,8 @@ pub struct Node {
     stage: Stage,
     desk: Desk,
     boot: u64,
-    moved: bool,
+    /// The first table of the cluster that this node has just helped to found.
+    charter: Option<Members>,
     /// Whether the work in hand has been dropped because the store failed.
     failure_handled: bool,
 }
@@ -64,7 +66,8 @@ impl Node {
             Some(identity) => check_identity(&config, identity)?,
             None => {
                 let name = config.name.clone().unwrap_or_else(|| (&config.address).into());
-                (name, DiskId(rng.u64(..)), None)
+                let disk = founding::voted_as(&store, &config, &name);
+                (name, disk.unwrap_or_else(|| DiskId(rng.u64(..))), None)
             }
         };
         let stored_address = table.as_ref().and_then(|t| t.get(name.id())).map(|own| own.address());
@@ -72,10 +75,10 @@ impl Node {
         let (out, boot) = (Outbox::new(name.id(), rng.u64(..u64::MAX / 2)), rng.u64(..));
         let mut host = Host { config, name, disk, is_new: table.is_none(), store, out, rng };
         let stage = match table {
-            Some(table) if !moved => member(Time::ZERO, &mut host, table, None, false),
-            table => joining(Time::ZERO, &mut host, table.map_or(Past::None, Past::Moved), None),
+            Some(table) if !moved => member(Time::ZERO, &mut host, table, None),
+            table => joining(Time::ZERO, &mut host, table.map_or(Past::Empty, Past::Moved), None),
         };
-        Ok(Self { host, stage, desk: Desk::new(boot), boot, moved, failure_handled: false })
+        Ok(Self { host, stage, desk: Desk::new(boot), boot, charter: None, failure_handled: false })
     }
 
     /// Its name.
@@ -158,6 +161,27 @@ impl Node {
         report
     }
 
+    /// How the node stands towards other nodes.
+    pub fn status(&self, now: Time) -> Status {
+        let (member, join) = match &self.stage {
+            Stage::Member(member) => (Some(member), None),
+            Stage::Joining(join) => (None, Some(join)),
+            Stage::Stopped(_) => (None, None),
+        };
+        Status {
+            name: self.host.name.clone(),
+            abilities: calls::abilities(),
+            shared_features: member.map(|member| member.features.shared()).unwrap_or_default(),
+            waiting: join.map(|join| join.waits_for(now, &self.host)),
+            outsiders: member.map(|member| member.outsiders.list(now)).unwrap_or_default(),
+        }
+    }
+
+    /// Once, after this node has helped to found a cluster: its first member table.
+    pub(crate) fn take_charter(&mut self) -> Option<Members> {
+        self.charter.take()
+    }
+
     /// Whether the Merkle trees equal trees built from the records. Reads every record at once,
     /// so it is for tests.
     #[doc(hidden)]
@@ -169,10 +193,17 @@ impl Node {
         self.stage = match verdict {
             None => return,
             Some(Verdict::Stop(exit)) => Stage::Stopped(exit),
-            Some(Verdict::Moved(table)) => member(now, &mut self.host, table, None, self.moved),
-            Some(Verdict::Member { table, founder }) => {
-                let held = Partition::all().filter(|_| founder).collect();
-                member(now, &mut self.host, table, Some(held), self.moved)
+            Some(Verdict::Member(table, arrival)) => {
+                let held = match arrival {
+                    Arrival::Founded => {
+                        founding::log(&self.host.config, &table);
+                        self.charter = Some(table.clone());
+                        Some(Partition::all().collect())
+                    }
+                    Arrival::Joined => Some(PartitionSet::default()),
+                    Arrival::Moved => None,
+                };
+                member(now, &mut self.host, table, held)
             }
         };
     }
@@ -182,13 +213,13 @@ impl Node {
         self.abandon(now, &Refusal { code: Code::Unavailable, ..not_ready() });
         self.stage = match end {
             End::Stop(exit) => Stage::Stopped(exit),
-            End::Rejoin(past, contact) => joining(now, &mut self.host, past, contact),
+            End::Rejoin(past, guide) => joining(now, &mut self.host, past, guide),
         };
     }
 
     fn abandon(&mut self, now: Time, refusal: &Refusal) {
         if let Stage::Member(member) = &mut self.stage {
-            member.parts.coordinator.abandon(now, &mut self.host.out, refusal);
+            member.abandon(now, &mut self.host.out, refusal);
         }
     }
 }
@@ -206,8 +237,7 @@ impl Machine for Node {
         match &mut self.stage {
             _ if host.store.failure().is_some() => {}
             Stage::Joining(join) => {
-                let verdict =
-                    join.tick(now, &host.config, ClusterId(host.rng.u64(..)), &mut host.out);
+                let verdict = join.tick(now, host);
                 self.conclude(now, verdict);
             }
             Stage::Member(member) => {
@@ -219,6 +249,14 @@ impl Machine for Node {
     }
 
     fn flush(&mut self, now: Time) -> Vec<(Link, Bytes)> {
+        // A seed's calls to itself stay off the network, where NAT might not lead back to it.
+        if let Stage::Joining(_) = self.stage {
+            let own = Link::Outbound(self.host.config.address.clone());
+            while let Some((calls, returns)) = self.host.out.take_calls(&own) {
+                calls.into_iter().for_each(|call| self.on_call(now, &own, call));
+                returns.into_iter().for_each(|answer| self.on_return(now, &own, answer));
+            }
+        }
         let myself = Sender { id: self.host.name.id(), link: None };
         while let Some(message) = self.host.out.next_to_self() {
             if let (Stage::Member(member), None) = (&mut self.stage, self.host.store.failure()) {
@@ -246,6 +284,8 @@ fn check_identity(
         Err(Exit::OtherSecret)
     } else if config.name.as_ref().is_some_and(|given| *given != name) {
         Err(Exit::OtherName { stored: name })
+    } else if let Some(wanted) = config.cluster.filter(|&wanted| wanted != table.cluster()) {
+        Err(Exit::NotTheNamedCluster { stored: table.cluster(), wanted })
     } else if table.replicas() != config.replicas {
         Err(Exit::OtherReplicas { cluster: table.replicas(), own: config.replicas })
     } else {
@@ -254,13 +294,7 @@ fn check_identity(
 }
 
 /// With no `held`, the node holds what its disk says. If that note is damaged, it fetches again.
-fn member(
-    now: Time,
-    host: &mut Host,
-    table: Members,
-    held: Option<PartitionSet>,
-    moved: bool,
-) -> Stage {
+fn member(now: Time, host: &mut Host, table: Members, held: Option<PartitionSet>) -> Stage {
     let held = match held {
         Some(held) => {
             host.store.save_meta(&Held(held.clone()));
@@ -268,12 +302,10 @@ fn member(
         }
         None => host.store.load_meta::<Held>().ok().flatten().unwrap_or_default().0,
     };
-    Stage::Member(Box::new(Membership::new(now, host, table, held, moved)))
+    Stage::Member(Box::new(Membership::new(now, host, table, held, calls::abilities())))
 }
 
-fn joining(now: Time, host: &mut Host, past: Past, contact: Option<Link>) -> Stage {
+fn joining(now: Time, host: &mut Host, past: Past, guide: Option<Link>) -> Stage {
     host.out.cluster = None;
-    let mut join = Join::new(now, host.name.clone(), host.disk, past);
-    contact.into_iter().for_each(|link| join.contacted(link));
-    Stage::Joining(join)
+    Stage::Joining(Box::new(Join::new(now, host, past, guide)))
 }

@@ -119,11 +119,23 @@ impl Cluster {
 
     /// Starts one more node, with the earlier ones as its seeds. Does not wait for it.
     pub fn add_node(&mut self, flags: &[&str]) -> &mut Server {
+        self.start_node(Port::reserve(), self.seeds().collect(), flags)
+    }
+
+    /// Starts nodes that all have all of them as seeds. Does not wait for them.
+    pub fn add_seeded_nodes(&mut self, count: usize) {
+        let ports: Vec<Port> = (0..count).map(|_| Port::reserve()).collect();
+        let seeds: Vec<_> = ports.iter().map(|port| format!("--seed={}", port.address)).collect();
+        for port in ports {
+            self.start_node(port, seeds.clone(), &[]);
+        }
+    }
+
+    fn start_node(&mut self, port: Port, seeds: Vec<String>, flags: &[&str]) -> &mut Server {
         let name = char::from(b'a' + self.nodes.len() as u8).to_string();
         let data = self.folder().join(&name);
         let cmd = self.cmd(&["node", "--name", &name]).arg("--data").arg(&data);
-        let cmd = cmd.args(self.seeds()).args(flags);
-        self.nodes.push(Server::start(name, Port::reserve(), data, cmd));
+        self.nodes.push(Server::start(name, port, data, cmd.args(seeds).args(flags)));
         self.nodes.last_mut().unwrap()
     }
 

@@ -1,6 +1,7 @@
 //! What an operator does and sees: nodes, admin commands, backups and metrics.
 
 mod backup;
+mod clusters;
 mod damage;
 mod formats;
 mod healing;

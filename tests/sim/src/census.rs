@@ -6,6 +6,7 @@ use std::time::Duration;
 use cesto_common::Key;
 use cesto_common::members::{NodeName, Phase};
 use cesto_node::probe::{self, Stored};
+use cesto_node::storage::{Space, Storage};
 use cesto_node::{Packed, Record};
 
 use crate::network::Host;
@@ -72,6 +73,11 @@ impl World {
             }
         }
         Ok(())
+    }
+
+    /// Whether a node's disk says that it is in a cluster.
+    pub(crate) fn has_joined(&self, host: Host) -> bool {
+        matches!(self.disk(host).get(Space::Meta, b"identity"), Ok(Some(_)))
     }
 
     /// Whether all that `victim` has on disk is also among the own records of the `others`.

@@ -10,6 +10,7 @@ mod census;
 mod disk;
 pub mod figures;
 mod history;
+mod neighbours;
 mod nemesis;
 mod network;
 mod process;

@@ -8,6 +8,7 @@ use cesto_node::admin::Command;
 use cesto_node::{Exit, probe};
 
 use crate::disk::MemoryDisk;
+use crate::neighbours::Neighbours;
 use crate::network::{Host, Weather};
 use crate::world::World;
 
@@ -30,6 +31,7 @@ pub enum Fault {
     Revive,
     SlowDisk,
     FullDisk,
+    FailReads,
     Damage,
     Wipe,
     Backup,
@@ -37,17 +39,31 @@ pub enum Fault {
     /// A new machine takes over a node's name.
     Replace,
     Remove,
+    /// A node's folder goes to a new machine.
+    Move,
+    /// A copy of a node's folder starts on a new machine, with seeds that lead elsewhere.
+    Copy,
+    /// A node of the neighbour starts from its old disk.
+    OldDisk,
+    /// The neighbour takes over the name and address of a dead node.
+    Reuse,
 }
 
 impl Fault {
     /// Those under which every read must still see every write.
     pub const CALM: [Self; 2] = [Self::Join, Self::Leave];
     #[rustfmt::skip]
-    pub const ALL: [Self; 19] = [
+    pub const ALL: [Self; 22] = [
         Self::Join, Self::Leave, Self::Weather, Self::Partition, Self::OneWay, Self::Bridge,
         Self::Heal, Self::Pause, Self::Crash, Self::PowerCut, Self::Revive, Self::SlowDisk,
         Self::FullDisk, Self::Damage, Self::Wipe, Self::Backup, Self::Restore, Self::Replace,
-        Self::Remove,
+        Self::Remove, Self::FailReads, Self::Move, Self::Copy,
+    ];
+    /// Those that need no cluster, and so can strike a first start.
+    #[rustfmt::skip]
+    pub const AT_FIRST_START: [Self; 11] = [
+        Self::Weather, Self::Partition, Self::OneWay, Self::Bridge, Self::Heal, Self::Pause,
+        Self::Crash, Self::PowerCut, Self::Revive, Self::SlowDisk, Self::OldDisk,
     ];
 }
 
@@ -58,18 +74,26 @@ pub struct Nemesis {
     told_to_leave: Vec<Host>,
     /// Nodes that died for good, and are to be removed.
     dead: Vec<Host>,
+    /// Machines whose node is dead or has moved, and that nobody else has yet.
+    vacant: Vec<Host>,
     backups: BTreeMap<Host, MemoryDisk>,
+    pub neighbours: Neighbours,
 }
 
 impl Nemesis {
-    pub fn new(nodes: Vec<Host>, routers: Vec<Host>) -> Self {
-        let (told_to_leave, dead, backups) = Default::default();
-        Self { nodes, routers, told_to_leave, dead, backups }
+    pub fn new(nodes: Vec<Host>, routers: Vec<Host>, neighbours: Neighbours) -> Self {
+        let (told_to_leave, dead, vacant, backups) = Default::default();
+        Self { nodes, routers, told_to_leave, dead, vacant, backups, neighbours }
+    }
+
+    /// The nodes and routers of the cluster under test.
+    pub fn servers(&self) -> Vec<Host> {
+        [&self.nodes[..], &self.routers].concat()
     }
 
     pub fn strike(&mut self, world: &mut World, fault: Fault) -> Result<(), String> {
         self.forget_those_that_left(world)?;
-        let mut servers = [&self.nodes[..], &self.routers].concat();
+        let mut servers = self.servers();
         world.rng.shuffle(&mut servers);
         let (one, other) = servers.split_at(world.rng.usize(1..servers.len()));
         let node = self.nodes[world.rng.usize(..self.nodes.len())];
@@ -99,8 +123,18 @@ impl Nemesis {
             Fault::Revive => one.iter().for_each(|&server| revive(world, server)),
             Fault::SlowDisk => world.slow_disk(node, Some(Duration::from_millis(900))),
             Fault::FullDisk => world.fill_disk(node, true),
+            Fault::FailReads => world.disk(node).fail_reads(true),
+            Fault::Backup | Fault::Copy if !world.has_joined(node) => {}
             Fault::Backup => _ = self.backups.insert(node, world.disk(node).clone()),
-            Fault::Damage | Fault::Wipe | Fault::Restore | Fault::Replace | Fault::Remove => {
+            Fault::Copy => self.neighbours.copy(world, node),
+            Fault::OldDisk => self.neighbours.boot(world),
+            Fault::Reuse => self.reuse_a_machine(world, node),
+            Fault::Damage
+            | Fault::Wipe
+            | Fault::Restore
+            | Fault::Replace
+            | Fault::Remove
+            | Fault::Move => {
                 self.destroy(world, fault, node);
             }
         }
@@ -145,12 +179,18 @@ impl Nemesis {
                 victims.step_by(2).for_each(|copy| world.disk(node).damage(&copy.slot));
                 return;
             }
-            Fault::Wipe if is_safe => {
+            Fault::Wipe if is_safe && !others.iter().any(|&other| could_found(world, other)) => {
                 world.swap_disk(node, MemoryDisk::default());
                 // An admin who starts an empty node names seeds that are still there.
-                if !world.config(node).seeds.is_empty() {
-                    world.config(node).seeds = others.iter().map(|host| host.address()).collect();
-                }
+                let is_only_empty_one = others.iter().all(|&other| world.has_joined(other));
+                world.set_seeds(node, if is_only_empty_one { &self.nodes } else { &others });
+            }
+            Fault::Move if has_a_table && !self.told_to_leave.contains(&node) => {
+                let moved = world.add_copy(node);
+                world.set_seeds(moved, &others);
+                world.start(moved);
+                self.vacant.push(node);
+                return self.nodes = [others, vec![moved]].concat();
             }
             Fault::Restore if is_safe => {
                 self.backups.remove(&node).into_iter().for_each(|old| world.swap_disk(node, old));
@@ -159,10 +199,12 @@ impl Nemesis {
                 let heir = world.add_node(&others);
                 world.config(heir).name = Some(world.name(node));
                 world.start(heir);
+                self.vacant.push(node);
                 return self.nodes = [others, vec![heir]].concat();
             }
             Fault::Remove if is_safe && self.can_spare(node) => {
                 self.dead.push(node);
+                self.vacant.push(node);
                 return self.nodes = others;
             }
             _ => {}
@@ -180,18 +222,40 @@ impl Nemesis {
         }
     }
 
-    /// A newcomer whose seeds all went before one let it in knows nobody, and nobody knows it.
-    fn give_seeds_to_the_stranded(&self, world: &mut World) {
-        for &node in &self.nodes {
-            let others = self.nodes.iter().filter(|&&other| other != node);
-            let others: Vec<_> = others.map(|host| host.address()).collect();
-            let seeds = &world.config(node).seeds;
-            let all_are_gone = !seeds.is_empty() && !seeds.iter().any(|seed| others.contains(seed));
-            if all_are_gone && world.view(node).is_none() {
-                tracing::info!(t = ?world.now(), ?node, "the admin names new seeds");
-                world.config(node).seeds = others;
-                world.start(node);
+    /// Gives a vacant machine to the neighbour, after making one vacant if none is.
+    fn reuse_a_machine(&mut self, world: &mut World, node: Host) {
+        if self.vacant.is_empty() {
+            self.destroy(world, Fault::Remove, node);
+        }
+        let Some(machine) = self.vacant.pop() else { return };
+        // Seeds decide, so a starting server must not have that one, unless it has `--cluster`.
+        for server in self.servers() {
+            let role = world.role(server);
+            if role.cluster().is_none() && role.seeds().contains(&machine.address()) {
+                self.name_new_seeds(world, server);
             }
+        }
+        self.neighbours.take_over(world, machine);
+    }
+
+    /// A server whose seeds all went before one let it in knows nobody, and nobody knows it.
+    fn give_seeds_to_the_stranded(&self, world: &mut World) {
+        let members = self.nodes.iter().filter(|&&node| world.view(node).is_some());
+        let members: Vec<_> = members.map(|member| member.address()).collect();
+        for &node in self.nodes.iter().filter(|_| !members.is_empty()) {
+            let is_led_in = world.config(node).seeds.iter().any(|seed| members.contains(seed));
+            if !is_led_in && world.view(node).is_none() {
+                self.name_new_seeds(world, node);
+            }
+        }
+    }
+
+    fn name_new_seeds(&self, world: &mut World, server: Host) {
+        tracing::info!(t = ?world.now(), ?server, "the admin names new seeds");
+        let others: Vec<Host> = self.nodes.iter().copied().filter(|&node| node != server).collect();
+        world.set_seeds(server, &others);
+        if world.is_running(server) && world.view(server).is_none() {
+            world.start(server);
         }
     }
 
@@ -210,7 +274,14 @@ impl Nemesis {
     }
 }
 
+/// Whether a node is empty and its own seed. With one more empty seed it might rightly found a
+/// second cluster.
+fn could_found(world: &mut World, node: Host) -> bool {
+    !world.has_joined(node) && world.config(node).seeds.contains(&node.address())
+}
+
 fn revive(world: &mut World, server: Host) {
+    world.disk(server).fail_reads(false);
     world.resume(server);
     world.slow_disk(server, None);
     world.fill_disk(server, false);
@@ -233,7 +304,7 @@ mod tests {
     fn a_newcomer_that_outlived_its_seeds_is_given_new_ones() {
         let mut world = World::new(1);
         let old = world.grow_to(3).unwrap();
-        let mut nemesis = Nemesis::new(old.clone(), Vec::new());
+        let mut nemesis = Nemesis::new(old.clone(), Vec::new(), Neighbours::default());
         nemesis.destroy(&mut world, Fault::Replace, old[0]);
         let newcomer = nemesis.nodes[2];
         world.pause(newcomer);

@@ -5,6 +5,7 @@ use std::fmt;
 use std::time::Duration;
 
 use bytes::Bytes;
+use cesto_common::call::Batch;
 use cesto_common::{Address, ClusterSecret};
 use cesto_node::probe::{self, Topic};
 use fastrand::Rng;
@@ -58,13 +59,20 @@ pub struct Network {
     pub weather: Weather,
     cuts: BTreeSet<(Host, Host)>,
     deaf: BTreeSet<(Host, Topic)>,
+    without_calls: BTreeSet<Host>,
     /// Bytes by topic, once someone has asked.
     traffic: Option<BTreeMap<Topic, usize>>,
 }
 
 impl Network {
     pub(crate) fn new() -> Self {
-        Self { weather: Weather::FAIR, cuts: BTreeSet::new(), deaf: BTreeSet::new(), traffic: None }
+        Self {
+            weather: Weather::FAIR,
+            cuts: BTreeSet::new(),
+            deaf: BTreeSet::new(),
+            without_calls: BTreeSet::new(),
+            traffic: None,
+        }
     }
 
     /// Loses all that one side sends to the other, but not what comes back.
@@ -83,10 +91,16 @@ impl Network {
         self.deaf.insert((host, topic));
     }
 
+    /// Loses the named calls and returns on their way to `host`, as the first release would.
+    pub fn lose_calls(&mut self, host: Host) {
+        self.without_calls.insert(host);
+    }
+
     /// Ends every cut and all deafness.
     pub fn heal(&mut self) {
         self.cuts.clear();
         self.deaf.clear();
+        self.without_calls.clear();
     }
 
     /// The bytes of one mechanism's messages since the last call, which starts the count.
@@ -104,6 +118,11 @@ impl Network {
     ) -> Vec<(Duration, Bytes)> {
         let Weather { loss, repeats, stragglers, longest } = self.weather;
         if self.cuts.contains(&(from, to)) || rng.f64() < loss {
+            return Vec::new();
+        }
+        if self.without_calls.contains(&to)
+            && matches!(Batch::open(&frame, Some(secret)), Ok(Some(_)))
+        {
             return Vec::new();
         }
         if self.traffic.is_some() || !self.deaf.is_empty() {

@@ -5,7 +5,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
+use cesto_common::Address;
 use cesto_common::machine::{Link, Machine, Time};
+use cesto_common::members::ClusterId;
 use cesto_node::storage::{Batch, Storage};
 use cesto_node::{Exit, Node};
 use cesto_router::Router;
@@ -30,6 +32,25 @@ pub enum Role {
     Router(cesto_router::Config),
 }
 
+impl Role {
+    pub fn seeds(&mut self) -> &mut Vec<Address> {
+        match self {
+            Self::Clients => panic!("clients have no seeds"),
+            Self::Node(config) => &mut config.seeds,
+            Self::Router(config) => &mut config.seeds,
+        }
+    }
+
+    /// The server's `--cluster`.
+    pub fn cluster(&mut self) -> &mut Option<ClusterId> {
+        match self {
+            Self::Clients => panic!("clients have no cluster"),
+            Self::Node(config) => &mut config.cluster,
+            Self::Router(config) => &mut config.cluster,
+        }
+    }
+}
+
 pub enum Server {
     Node(Box<Node>),
     Router(Box<Router>),
@@ -37,6 +58,8 @@ pub enum Server {
 
 pub struct Process {
     pub role: Role,
+    /// Whether it is a node that is not of the cluster under test.
+    pub is_outside: bool,
     pub disk: Arc<MemoryDisk>,
     /// The longest that an fsync takes.
     pub sync_time: Duration,
@@ -58,6 +81,7 @@ impl Process {
     pub fn new(role: Role) -> Self {
         Self {
             role,
+            is_outside: false,
             disk: Arc::default(),
             sync_time: Self::USUAL_SYNC,
             disk_is_full: false,

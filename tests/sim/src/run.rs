@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use cesto_node::admin::{Answer, Command};
 
+use crate::neighbours::{Neighbours, THEIR_PREFIX};
 use crate::nemesis::{Fault, Nemesis};
 use crate::network::Weather;
 use crate::workload::Workload;
@@ -13,6 +14,8 @@ use crate::world::World;
 
 /// How long the faults go on.
 const STORM: Duration = Duration::from_secs(12);
+/// The same, for those that strike a first start.
+const FIRST_STORM: Duration = Duration::from_secs(6);
 const STEP: Duration = Duration::from_millis(2);
 
 /// What a run that passed went through.
@@ -49,56 +52,133 @@ impl fmt::Display for Failure {
 ///
 /// One seed in four is calm: nodes join and leave and frames straggle, but none is lost, and each
 /// read must see every write acknowledged before it. The others draw a subset of all faults, since
-/// a run with few kinds gets deeper into each.
+/// a run with few kinds gets deeper into each. Two in four start their nodes together, under
+/// faults, and one of those beside another cluster.
 pub fn run(seed: u64, nodes: Option<usize>) -> Result<Summary, Failure> {
     let result = catch_unwind(|| simulate(seed, nodes)).unwrap_or_else(|_| Err("a panic".into()));
     result.map_err(|cause| Failure { seed, nodes, cause })
 }
 
 fn simulate(seed: u64, nodes: Option<usize>) -> Result<Summary, String> {
-    let mut world = World::new(seed);
-    let is_calm = seed.is_multiple_of(4);
-    world.template.cache_bytes = [0, 2048, 1 << 20][(seed % 3) as usize];
-    world.template.repair_interval = world.rng.bool().then_some(Duration::from_secs(8));
-    let size = nodes.unwrap_or(world.rng.usize(3..=7));
-    let nodes = world.grow_to(size)?;
-    let routers = vec![world.add_router(&nodes), world.add_router(&nodes)];
-    let mut nemesis = Nemesis::new(nodes, routers);
-    let keys = size * world.rng.usize(2..12);
-    let mut workload = Workload::new(size.max(6), keys, is_calm);
+    let mut run = Run::begin(seed, nodes)?;
     let mut faults = Fault::CALM.to_vec();
-    if is_calm {
+    if is_calm(seed) {
         let longest = Duration::from_millis(150);
-        world.network.weather = Weather { loss: 0.0, repeats: 0.1, stragglers: 0.3, longest };
+        run.world.network.weather = Weather { loss: 0.0, repeats: 0.1, stragglers: 0.3, longest };
     } else {
-        faults = Fault::ALL.into_iter().filter(|_| world.rng.u8(..5) < 2).collect();
+        faults = Fault::ALL.into_iter().filter(|_| run.world.rng.u8(..5) < 2).collect();
         faults.extend([Fault::Heal, Fault::Revive]);
     }
-    let (end, mut struck) = (world.now() + STORM, 0);
-    while world.now() < end {
-        let lull = world.now() + Duration::from_millis(world.rng.u64(..1200));
-        // Half the requests go straight to a node, which may be no owner, or not ready.
-        let mut servers = world.nodes();
-        servers.extend(nemesis.routers.iter().cycle().take(servers.len().max(2)));
-        while world.now() < lull {
-            world.run_for(STEP);
-            workload.step(&mut world, &servers)?;
-        }
-        let fault = faults[world.rng.usize(..faults.len())];
-        nemesis.strike(&mut world, fault)?;
-        struck += 1;
+    if has_neighbour(seed) {
+        faults.extend([Fault::OldDisk, Fault::Reuse]);
     }
-    nemesis.relent(&mut world)?;
+    run.storm(&faults, STORM)?;
+    let Run { mut world, nemesis, workload, struck, .. } = run;
     mend(&mut world, faults.contains(&Fault::Damage))?;
     for node in world.nodes() {
         if !world.node(node).is_some_and(|node| node.trees_match_records()) {
             return Err(format!("the Merkle trees of {node:?} do not match its records"));
         }
     }
+    nemesis.neighbours.check_keys(&world)?;
     let via = world.nodes()[0];
     workload.check_all(&mut world, via)?;
     let Workload { served, refused, .. } = workload;
     Ok(Summary { served, refused, faults: struck, events: world.events() })
+}
+
+fn is_calm(seed: u64) -> bool {
+    seed.is_multiple_of(4)
+}
+
+fn has_neighbour(seed: u64) -> bool {
+    seed % 4 == 3
+}
+
+/// A run under way.
+struct Run {
+    world: World,
+    nemesis: Nemesis,
+    workload: Workload,
+    /// That of the neighbour's clients.
+    their_workload: Workload,
+    struck: u64,
+}
+
+impl Run {
+    /// Sets up a cluster, and lets it settle.
+    fn begin(seed: u64, nodes: Option<usize>) -> Result<Self, String> {
+        let mut world = World::new(seed);
+        world.template.cache_bytes = [0, 2048, 1 << 20][(seed % 3) as usize];
+        world.template.repair_interval = world.rng.bool().then_some(Duration::from_secs(8));
+        world.is_nameless = world.rng.bool();
+        let size = nodes.unwrap_or(world.rng.usize(3..=7));
+        let (neighbours, mut nodes) = match has_neighbour(seed) {
+            true => Neighbours::precede(&mut world, size)?,
+            false => Default::default(),
+        };
+        let starts_together = seed % 4 >= 2;
+        if starts_together {
+            nodes.resize_with(size, || world.add_machine());
+            world.start_together(&nodes);
+        } else {
+            nodes = world.grow_to(size)?;
+        }
+        let routers = vec![world.add_router(&nodes), world.add_router(&nodes)];
+        let keys = size * world.rng.usize(2..12);
+        let mut run = Self {
+            nemesis: Nemesis::new(nodes, routers, neighbours),
+            workload: Workload::new("key", size.max(6), keys, is_calm(seed)),
+            their_workload: Workload::new(THEIR_PREFIX, 2, 10, false),
+            struck: 0,
+            world,
+        };
+        if starts_together {
+            // Only a cut that is there from the start is sure to come before the founding.
+            run.nemesis.strike(&mut run.world, Fault::Partition)?;
+            run.nemesis.strike(&mut run.world, Fault::Partition)?;
+            run.storm(&Fault::AT_FIRST_START, FIRST_STORM)?;
+        }
+        if has_neighbour(seed) && run.world.rng.bool() {
+            run.name_the_cluster();
+        }
+        Ok(run)
+    }
+
+    /// Gives every server `--cluster` from its next start.
+    fn name_the_cluster(&mut self) {
+        let world = &mut self.world;
+        world.template.cluster = world.view(world.nodes()[0]).map(|view| view.table().cluster());
+        for server in self.nemesis.servers() {
+            *world.role(server).cluster() = world.template.cluster;
+        }
+    }
+
+    /// Lets the nemesis strike while clients work, and then the cluster settle.
+    fn storm(&mut self, faults: &[Fault], length: Duration) -> Result<(), String> {
+        let Self { world, nemesis, workload, their_workload, struck } = self;
+        let end = world.now() + length;
+        while world.now() < end {
+            let lull = world.now() + Duration::from_millis(world.rng.u64(..1200));
+            // Half the requests go straight to a node, which may be no owner, or not ready.
+            let mut servers = world.nodes();
+            servers.extend(nemesis.routers.iter().cycle().take(servers.len().max(2)));
+            let (ours, theirs) = (nemesis.servers(), nemesis.neighbours.servers());
+            while world.now() < lull {
+                world.run_for(STEP);
+                workload.step(world, &servers)?;
+                if !theirs.is_empty() {
+                    their_workload.step(world, &theirs)?;
+                }
+                nemesis.neighbours.check_clusters(world, &ours)?;
+            }
+            let fault = faults[world.rng.usize(..faults.len())];
+            nemesis.strike(world, fault)?;
+            *struck += 1;
+        }
+        nemesis.relent(world)?;
+        nemesis.neighbours.check_clusters(world, &nemesis.servers())
+    }
 }
 
 /// Does by command what the background would do in time, where that is off.

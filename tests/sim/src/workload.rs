@@ -34,6 +34,8 @@ struct Client {
 }
 
 pub struct Workload {
+    /// What its keys start with.
+    prefix: &'static str,
     clients: Vec<Client>,
     histories: Vec<History>,
     /// Whether each read must see every write acknowledged before it.
@@ -44,8 +46,9 @@ pub struct Workload {
 }
 
 impl Workload {
-    pub fn new(clients: usize, keys: usize, strict: bool) -> Self {
+    pub fn new(prefix: &'static str, clients: usize, keys: usize, strict: bool) -> Self {
         Self {
+            prefix,
             clients: (0..clients).map(|_| Client::default()).collect(),
             histories: (0..keys).map(|_| History::default()).collect(),
             strict,
@@ -74,7 +77,8 @@ impl Workload {
             };
             if let Some(mut call) = to_send {
                 let via = servers[world.rng.usize(..servers.len())];
-                call.id = world.submit(via, &Key::raw(name(call.key)), call.op.clone());
+                call.id =
+                    world.submit(via, &Key::raw(name(self.prefix, call.key)), call.op.clone());
                 tracing::debug!(t = ?world.now(), ?via, key = call.key, call.write, call.id, "send");
                 (call.sent_at, call.attempts) = (world.now(), call.attempts + 1);
                 client.call = Some(call);
@@ -87,9 +91,10 @@ impl Workload {
     /// Reads every key of a cluster at rest.
     pub fn check_all(&self, world: &mut World, via: Host) -> Result<(), String> {
         for (key, history) in self.histories.iter().enumerate() {
-            let found = world.get(via, &name(key)).map_err(|refusal| refusal.to_string());
+            let found =
+                world.get(via, &name(self.prefix, key)).map_err(|refusal| refusal.to_string());
             let checked = found.and_then(|found| history.check(&values(&found), Time::MAX));
-            checked.map_err(|cause| format!("at the end, {}: {cause}", name(key)))?;
+            checked.map_err(|cause| format!("at the end, {}: {cause}", name(self.prefix, key)))?;
         }
         Ok(())
     }
@@ -134,7 +139,9 @@ impl Workload {
                 tracing::debug!(t = ?now, key = call.key, call.id, values = ?values(&found), "found");
                 let fresh_as_of = if self.strict { call.sent_at } else { Time::ZERO };
                 let checked = history.check(&values(&found), fresh_as_of);
-                checked.map_err(|cause| format!("at {now:?}, {}: {cause}", name(call.key)))?;
+                checked.map_err(|cause| {
+                    format!("at {now:?}, {}: {cause}", name(self.prefix, call.key))
+                })?;
                 client.read = Some((call.key, found));
             }
             (Some(Ok(reply)), _) => return Err(format!("{:?} gave {reply:?}", call.op)),
@@ -155,8 +162,8 @@ impl Workload {
     }
 }
 
-fn name(key: usize) -> String {
-    format!("key-{key}")
+fn name(prefix: &str, key: usize) -> String {
+    format!("{prefix}-{key}")
 }
 
 /// Bytes that no client wrote come out as value 0, which fails every check.

@@ -23,6 +23,8 @@ pub struct World {
     pub network: Network,
     /// What new nodes start from. Each gets its own name, address and seeds.
     pub template: Config,
+    /// Whether new nodes have their address for a name, as they do with no `--name`.
+    pub(crate) is_nameless: bool,
     pub(crate) rng: Rng,
     pub(crate) calls: Calls,
     now: Time,
@@ -41,6 +43,7 @@ impl World {
         Self {
             network: Network::new(),
             template,
+            is_nameless: false,
             rng: Rng::with_seed(seed),
             calls: Calls::default(),
             now: Time::ZERO,
@@ -62,13 +65,51 @@ impl World {
 
     /// Starts a node on a new host, under the host's name.
     pub fn add_node(&mut self, seeds: &[Host]) -> Host {
-        let host = self.add(Role::Node(self.template.clone()));
-        let config = self.config(host);
-        config.name = format!("{host:?}").parse().ok();
-        config.address = host.address();
-        config.seeds = seeds.iter().map(|seed| seed.address()).collect();
+        let host = self.add_machine();
+        self.set_seeds(host, seeds);
         self.start(host);
         host
+    }
+
+    /// A new host with a node that has not been started, under the host's name.
+    pub fn add_machine(&mut self) -> Host {
+        let host = self.add(Role::Node(self.template.clone()));
+        let name = if self.is_nameless { host.address().to_string() } else { format!("{host:?}") };
+        let config = self.config(host);
+        config.name = name.parse().ok();
+        config.address = host.address();
+        host
+    }
+
+    /// A new host with a copy of a node's folder. It has not been started.
+    pub fn add_copy(&mut self, original: Host) -> Host {
+        let copy = self.add_machine();
+        self.config(copy).name = self.config(original).name.clone();
+        self.swap_disk(copy, self.disk(original).clone());
+        copy
+    }
+
+    /// Starts nodes that all have all of them as seeds.
+    pub fn start_together(&mut self, nodes: &[Host]) {
+        for &node in nodes {
+            self.set_seeds(node, nodes);
+            self.start(node);
+        }
+    }
+
+    /// What a node or router is given at its next start.
+    pub(crate) fn role(&mut self, host: Host) -> &mut Role {
+        &mut self.processes[host.0].role
+    }
+
+    /// Leaves a node out of [`nodes`](Self::nodes): it is not of the cluster under test.
+    pub(crate) fn set_outside(&mut self, host: Host) {
+        self.processes[host.0].is_outside = true;
+    }
+
+    /// The seeds that a node or router has from its next start.
+    pub fn set_seeds(&mut self, host: Host, seeds: &[Host]) {
+        *self.processes[host.0].role.seeds() = seeds.iter().map(|seed| seed.address()).collect();
     }
 
     /// Starts a router on a new host.
@@ -147,6 +188,12 @@ impl World {
         self.node(host).map(|node| node.report(uptime))
     }
 
+    /// How a running node stands towards other nodes.
+    pub fn status(&mut self, host: Host) -> Option<cesto_node::admin::Status> {
+        let uptime = self.now - self.processes[host.0].started_at;
+        self.node(host).map(|node| node.status(uptime))
+    }
+
     /// A running server's view of the cluster.
     pub fn view(&self, host: Host) -> Option<&View> {
         match self.processes[host.0].server.as_ref()? {
@@ -167,8 +214,8 @@ impl World {
 
     /// The hosts whose node is running, paused or not.
     pub fn nodes(&self) -> Vec<Host> {
-        let runs_a_node = |i: &usize| matches!(self.processes[*i].server, Some(Server::Node(_)));
-        (0..self.processes.len()).filter(runs_a_node).map(Host).collect()
+        let runs_a_node = |p: &Process| matches!(p.server, Some(Server::Node(_))) && !p.is_outside;
+        (0..self.processes.len()).filter(|&i| runs_a_node(&self.processes[i])).map(Host).collect()
     }
 
     /// Lets time pass.

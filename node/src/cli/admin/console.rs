@@ -3,10 +3,11 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
+use cesto_common::call::{self, Batch, Method, call_frames};
 use cesto_common::frame::{Channel, Frame, seal};
 use cesto_common::machine::Link;
 use cesto_common::members::{Member, NodeId};
-use cesto_common::request::{self, Printable};
+use cesto_common::request::{self, Code, Printable, Refusal};
 use cesto_common::transport::{Endpoint, Event};
 use cesto_common::{Address, ClusterSecret};
 use tokio::time::{Instant, timeout_at};
@@ -140,6 +141,32 @@ impl Console {
         outcomes.into_values().collect()
     }
 
+    /// Makes named calls side by side, each once, and gives their outcomes in the same order. A
+    /// node of the first release refuses them all as in need of an upgrade.
+    pub async fn call_all<M: Method>(&mut self, calls: &[M]) -> Vec<Result<M::Output, Refusal>> {
+        let ids: Vec<u64> = (1..=calls.len() as u64).map(|n| self.last_id + 2 * n).collect();
+        self.last_id += 2 * calls.len() as u64;
+        let calls: Vec<_> = ids.iter().zip(calls).map(|(&id, m)| call::Call::new(id, m)).collect();
+        for frame in call_frames(Some(&self.secret), &calls) {
+            self.endpoint.send(Link::Outbound(self.entry.clone()), frame);
+        }
+        let (deadline, mut outcomes) = (Instant::now() + BRIEF, BTreeMap::new());
+        let mut missing = Refusal::new(Code::Unavailable, "no answer in time");
+        while outcomes.len() < ids.len()
+            && let Ok((_, frame)) = timeout_at(deadline, self.endpoint.recv()).await
+        {
+            if let Ok(Some(batch)) = Batch::open(&frame, Some(&self.secret)) {
+                let ours =
+                    batch.returns.into_iter().filter(|r| batch.trusted && ids.contains(&r.id()));
+                outcomes.extend(ours.map(|answer| (answer.id(), answer.outcome::<M>())));
+            } else if let Err(cause) = self.open(&frame) {
+                missing = Refusal::new(Code::Upgrade, cause);
+                break;
+            }
+        }
+        ids.iter().map(|id| outcomes.remove(id).unwrap_or(Err(missing.clone()))).collect()
+    }
+
     /// Gives the outcome of a call, and its index, if `response` ends it.
     fn advance(
         &mut self,
@@ -170,6 +197,10 @@ impl Console {
 
     /// The error says why the other end will take no command at all.
     fn open(&self, bytes: &[u8]) -> Result<Vec<Response>, String> {
+        // A late return is no news to the commands under way.
+        if let Ok(Some(_)) = Batch::open(bytes, Some(&self.secret)) {
+            return Ok(Vec::new());
+        }
         let frame = Frame::open(bytes, Some(&self.secret)).map_err(|error| error.to_string())?;
         if frame.channel == Channel::AdminReply {
             return frame.messages().map_err(|error| error.to_string());

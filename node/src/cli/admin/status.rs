@@ -1,37 +1,55 @@
 //! `admin status`: one line a member, and whether the cluster is settled.
 
+use std::collections::BTreeSet;
+
 use cesto_common::members::{Health, Member, Phase};
-use cesto_common::request::Printable;
+use cesto_common::request::{Code, Printable};
 use serde_json::json;
 
 use super::Failure;
 use super::console::Console;
 use super::output::{BAD, BUSY, Cell, GOOD, Printout, count, names_are, table, warn};
-use super::survey::Survey;
-use crate::admin::Report;
+use super::survey::{Statuses, Survey};
+use crate::admin::{Outsider, Report};
 
 pub async fn status(console: &mut Console) -> Result<Printout, Failure> {
     let survey = Survey::take(console).await?;
-    warnings(&survey).iter().for_each(warn);
-    Ok(describe(&survey))
+    let statuses = survey.statuses(console).await;
+    warnings(&survey, &statuses).iter().for_each(warn);
+    Ok(describe(&survey, &statuses))
 }
 
-fn describe(survey: &Survey) -> Printout {
+fn describe(survey: &Survey, statuses: &Statuses) -> Printout {
     let mut members: Vec<&Member> = survey.view.members().iter().collect();
     members.sort_by_key(|member| member.name.as_str());
+    let cluster = survey.view.table().cluster();
+    let entry = statuses.get(&survey.entry).and_then(|status| status.as_ref().ok());
+    let outsider_json = |outsider: &Outsider| {
+        let Outsider { name, address, cluster } = outsider;
+        json!({ "name": name, "address": address, "cluster": cluster.to_string() })
+    };
     let json = json!({
+        "cluster": cluster.to_string(),
+        "features": entry.map(|status| status.shared_features.clone()).unwrap_or_default(),
+        "outsiders": outsiders(statuses).into_iter().map(outsider_json).collect::<Vec<_>>(),
         "settled": survey.is_settled(),
         "replicas": survey.view.replicas(),
         "quorum": survey.view.quorum(None),
-        "warnings": warnings(survey),
-        "nodes": members.iter().map(|member| node_json(survey, member)).collect::<Vec<_>>(),
+        "warnings": warnings(survey, statuses),
+        "nodes": members.iter().map(|member| node_json(survey, statuses, member)).collect::<Vec<_>>(),
     });
-    let rows: Vec<_> = members.iter().map(|member| row(survey, member)).collect();
+    let rows: Vec<_> = members.iter().map(|member| row(survey, statuses, member)).collect();
     let headings = ["NODE", "ADDRESS", "STATE", "UP", ">SHARE", ">KEYS", ">HINTS", "NOTE"];
-    Printout { json, text: format!("{}\n\n{}", table(headings, &rows), summary(survey)) }
+    let text = format!("{}\n\nCluster {cluster}.\n{}", table(headings, &rows), summary(survey));
+    Printout { json, text }
 }
 
-fn node_json(survey: &Survey, member: &Member) -> serde_json::Value {
+fn outsiders(statuses: &Statuses) -> BTreeSet<&Outsider> {
+    statuses.values().flatten().flat_map(|status| &status.outsiders).collect()
+}
+
+fn node_json(survey: &Survey, statuses: &Statuses, member: &Member) -> serde_json::Value {
+    let status = statuses.get(&member.id()).and_then(|status| status.as_ref().ok());
     let report = survey.report(member);
     json!({
         "name": member.name,
@@ -46,12 +64,13 @@ fn node_json(survey: &Survey, member: &Member) -> serde_json::Value {
             Health::Refilling => "refilling",
             Health::Rebuilding => "rebuilding",
         },
+        "version": status.map(|status| &status.abilities.version),
         "damaged": report.map(|report| report.damaged),
         "disk_failure": report.and_then(|report| report.disk_failure.as_ref()),
     })
 }
 
-fn row(survey: &Survey, member: &Member) -> [Cell; 8] {
+fn row(survey: &Survey, statuses: &Statuses, member: &Member) -> [Cell; 8] {
     let report = survey.report(member);
     [
         Cell::plain(&member.name),
@@ -61,11 +80,11 @@ fn row(survey: &Survey, member: &Member) -> [Cell; 8] {
         Cell::plain(format!("{:.1}%", 100.0 * survey.view.share(member.id()))),
         Cell::number(report.map(|report| report.keys)),
         Cell::number(report.map(|report| report.hints)),
-        Cell::plain(notes(survey, member).join("; ")),
+        Cell::plain(notes(survey, statuses, member).join("; ")),
     ]
 }
 
-fn notes(survey: &Survey, member: &Member) -> Vec<String> {
+fn notes(survey: &Survey, statuses: &Statuses, member: &Member) -> Vec<String> {
     let mut notes = Vec::new();
     match member.tenure.health {
         Health::Whole => {}
@@ -73,6 +92,11 @@ fn notes(survey: &Survey, member: &Member) -> Vec<String> {
         Health::Rebuilding => notes.push("left out of reads for wrong answers, rebuilding".into()),
     }
     notes.extend((member.phase == Phase::Evicted).then(|| "being removed".into()));
+    // A node of the first release passes no call on, so through it nothing is known of the others.
+    let is_older = |id| matches!(statuses.get(&id), Some(Err(r)) if r.code == Code::Upgrade);
+    if is_older(member.id()) && (member.id() == survey.entry || !is_older(survey.entry)) {
+        notes.push("runs an older release".into());
+    }
     let Some(report) = survey.report(member) else { return notes };
     if let Some(cause) = &report.disk_failure {
         notes.push(format!("disk failed: {}", Printable(cause)));
@@ -113,12 +137,13 @@ fn summary(survey: &Survey) -> String {
     format!("{BUSY}Not settled{BUSY:#}: {}. {shape}.", reasons.join("; "))
 }
 
-fn warnings(survey: &Survey) -> Vec<String> {
+fn warnings(survey: &Survey, statuses: &Statuses) -> Vec<String> {
     let view = &survey.view;
     let (replicas, quorum) = (view.replicas(), view.quorum(None));
     let serving = view.members().iter().filter(|member| member.phase.serves_reads()).count();
     let (nodes, up) = (count(serving as u64, "node"), survey.up().count());
-    let mut warnings = Vec::new();
+    let explain = |outsider: &Outsider| outsider.explain(view.table().cluster());
+    let mut warnings: Vec<String> = outsiders(statuses).into_iter().map(explain).collect();
     if quorum <= replicas / 2 {
         warnings.push(format!(
             "with {nodes}, the quorum is capped at {quorum} in place of {}, and each key has \
@@ -167,7 +192,8 @@ mod tests {
         };
         let reports = table.iter().map(|member| (member.id(), report(member))).collect();
         let entry = table.iter().next().unwrap().id();
-        let Printout { json, text } = describe(&Survey { view: View::new(table), entry, reports });
+        let Printout { json, text } =
+            describe(&Survey { view: View::new(table), entry, reports }, &Statuses::new());
         assert_eq!(json["nodes"][1]["health"], "rebuilding");
         assert_eq!(
             anstream::adapter::strip_str(&text).to_string(),
@@ -175,6 +201,7 @@ mod tests {
              a     a:1      active  up  50.0%  1,200      0\n\
              b     b:1      active  up  50.0%  1,200      0  \
              left out of reads for wrong answers, rebuilding; 1 record damaged\n\n\
+             Cluster 0000000000000001.\n\
              Not settled: data is moving. 2 nodes, N=3 R=2 W=2."
         );
     }

@@ -4,16 +4,19 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use cesto_common::members::{Member, Members, NodeId, Phase};
+use cesto_common::request::{Printable, Refusal};
 use cesto_common::view::View;
 use cesto_common::{CvRDT, Partition};
 use tokio::time::{Instant, sleep};
 
 use super::console::{BRIEF, Console, Order};
 use super::{Failure, POLL};
-use crate::admin::{Answer, Command, Report};
+use crate::admin::{Answer, Command, GetStatus, Report, Status};
 
 /// For a member that is known to be down, and so would only hold the others up.
 const DOUBTFUL: Duration = Duration::from_millis(500);
+
+pub type Statuses = BTreeMap<NodeId, Result<Status, Refusal>>;
 
 pub struct Survey {
     /// From the merge of all the tables that were reported.
@@ -45,6 +48,12 @@ impl Survey {
             }
         }
         Ok(Self { view: View::new(table), entry, reports })
+    }
+
+    /// The [`Status`] of each member that has reported, or why there is none.
+    pub async fn statuses(&self, console: &mut Console) -> Statuses {
+        let calls: Vec<_> = self.reports.keys().map(|&id| GetStatus { node: Some(id) }).collect();
+        self.reports.keys().copied().zip(console.call_all(&calls).await).collect()
     }
 
     /// The report of a member that answered.
@@ -104,8 +113,11 @@ pub async fn entry_report(console: &mut Console) -> Result<(Report, Members), Fa
         }
         sleep(POLL).await;
     }
+    let status = console.call_all(&[GetStatus { node: None }]).await.pop().and_then(Result::ok);
+    let waiting = status.and_then(|status| status.waiting);
     Err(Failure::Unavailable(format!(
-        "the node at {} has not joined a cluster yet; check that its seeds are running",
-        console.entry()
+        "the node at {} has not joined a cluster yet; {}",
+        console.entry(),
+        Printable(waiting.as_deref().unwrap_or("check that its seeds are running"))
     )))
 }

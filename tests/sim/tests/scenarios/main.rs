@@ -1,9 +1,13 @@
 //! Stories of what a cluster must survive, each played on the simulator.
 #![allow(clippy::unwrap_used, reason = "a test fails by panicking")]
 
+mod clusters;
 mod damage;
+mod features;
+mod founding;
 mod handoff;
 mod membership;
+mod moves;
 mod quorums;
 mod repair;
 mod seeds;
@@ -13,8 +17,9 @@ mod versions;
 
 use std::time::Duration;
 
+use cesto_common::members::ClusterId;
 use cesto_common::request::Found;
-use cesto_sim::{Host, World};
+use cesto_sim::{Host, MemoryDisk, World};
 
 /// A settled cluster with background repair off, so that each story shows one mechanism.
 fn cluster(size: usize) -> (World, Vec<Host>) {
@@ -22,6 +27,31 @@ fn cluster(size: usize) -> (World, Vec<Host>) {
     world.template.repair_interval = None;
     let nodes = world.grow_to(size).unwrap();
     (world, nodes)
+}
+
+/// Machines that all have all of them as seeds, as the manual says. None is started.
+fn machines(world: &mut World, count: usize) -> Vec<Host> {
+    let hosts: Vec<Host> = (0..count).map(|_| world.add_machine()).collect();
+    hosts.iter().for_each(|&host| world.set_seeds(host, &hosts));
+    hosts
+}
+
+/// As [`cluster`], set up as the manual says.
+fn seeded_cluster(size: usize) -> (World, Vec<Host>) {
+    let mut world = World::new(1);
+    let nodes: Vec<Host> = (0..size).map(|_| world.add_machine()).collect();
+    world.start_together(&nodes);
+    world.settle().unwrap();
+    (world, nodes)
+}
+
+fn wipe(world: &mut World, host: Host) {
+    world.swap_disk(host, MemoryDisk::default());
+}
+
+/// The cluster that a node is in, or that a router follows.
+fn cluster_of(world: &World, host: Host) -> Option<ClusterId> {
+    world.view(host).map(|view| view.table().cluster())
 }
 
 fn values(found: &Found) -> Vec<String> {

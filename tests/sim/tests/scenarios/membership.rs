@@ -8,7 +8,7 @@ use cesto_node::admin::Command;
 use cesto_node::probe::Topic;
 use cesto_sim::{Host, MemoryDisk, World};
 
-use crate::{assert_filled, cluster, fill, read, secs};
+use crate::{assert_filled, cluster, fill, secs};
 
 const KEYS: usize = 60;
 
@@ -129,25 +129,6 @@ fn the_seedless_first_node_is_wiped_and_rejoins_even_if_it_starts_cut_off() {
         world.converge().unwrap();
         assert_eq!(world.report(nodes[0]).unwrap().keys, KEYS as u64);
     }
-}
-
-#[test]
-fn a_newcomer_that_joined_a_wiped_first_node_follows_it_back_to_the_cluster() {
-    let (mut world, nodes) = filled(3);
-    world.network.partition(&nodes[..1], &nodes[1..]);
-    world.swap_disk(nodes[0], MemoryDisk::default());
-    world.start(nodes[0]);
-    let newcomer = world.add_node(&nodes[..1]);
-    world.run_for(secs(5));
-    world.put(newcomer, "meanwhile", "v", None).unwrap();
-    world.config(newcomer).seeds = vec![nodes[1].address()];
-    world.start(newcomer);
-    world.run_for(secs(5));
-
-    world.network.heal();
-    world.converge().unwrap();
-    assert_filled(&mut world, newcomer, KEYS);
-    assert_eq!(read(&mut world, nodes[1], "meanwhile"), ["v"]);
 }
 
 #[test]

@@ -33,6 +33,27 @@ fn two_writers_that_alternate_never_make_more_than_two_siblings() {
 }
 
 #[test]
+fn a_clock_does_not_grow_with_writes_through_a_node_that_does_not_own_the_key() {
+    let (mut world, _) = cluster(5);
+    let list = world.preference_list("k");
+    world.run_for(secs(1));
+    let mut context_bytes = Vec::new();
+    for write in 0..40 {
+        let found = world.get(list[4], "k").unwrap();
+        context_bytes.push(found.context.len());
+        match write % 4 {
+            0 => world.put(list[4], "k", "blind", None),
+            3 => world.delete(list[4], "k", &found),
+            _ => world.put(list[4], "k", "v", Some(&found)),
+        }
+        .unwrap();
+        // Long enough for a hint to be handed over, and its actor to go with it.
+        world.run_for(secs(1));
+    }
+    assert_eq!(context_bytes[36..], context_bytes[4..8]);
+}
+
+#[test]
 fn a_coordinator_that_was_wiped_or_restored_makes_no_dot_twice() {
     for wiped in [true, false] {
         let (mut world, nodes) = cluster(3);

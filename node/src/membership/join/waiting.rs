@@ -1,0 +1,87 @@
+//! What a newcomer says that it is waiting for, in its log and to an admin.
+
+use std::fmt::Display;
+use std::time::Duration;
+
+use cesto_common::machine::Time;
+use cesto_common::members::Members;
+
+use super::{Join, Past};
+use crate::host::Host;
+
+/// A start in which all goes well is over by then.
+const QUIET: Duration = Duration::from_secs(4);
+
+impl Join {
+    /// Why the node is in no cluster yet, and the way out.
+    pub fn waits_for(&self, now: Time, host: &Host) -> String {
+        let cause = match (&self.obstacle, &self.past) {
+            (Some(obstacle), _) => obstacle.clone(),
+            (None, Past::Moved(table)) => self.waits_to_move(host, table),
+            (None, _) => self.waits_for_seeds(now, host),
+        };
+        format!("no seed has let this node in yet: {cause}")
+    }
+
+    /// Logs each new reason once.
+    pub(super) fn log_wait(&mut self, now: Time, host: &Host) {
+        if self.waited(now) >= QUIET {
+            let reason = self.waits_for(now, host);
+            if self.logged_wait.as_ref() != Some(&reason) {
+                tracing::warn!("{reason}");
+                self.logged_wait = Some(reason);
+            }
+        }
+    }
+
+    fn waits_to_move(&self, host: &Host, table: &Members) -> String {
+        let unmoved = self.newcomers.unmoved(table, host.name.id());
+        format!(
+            "its data folder was at another address, and may be a copy; it waits for {}; name one \
+             that is running with --seed, or if the cluster is to go on from this node, start it \
+             once with no seed",
+            listed(unmoved.iter().map(|member| &member.name))
+        )
+    }
+
+    fn waits_for_seeds(&self, now: Time, host: &Host) -> String {
+        let clusters = self.poll.tables().map(|(seed, t)| format!("{seed} in {}", t.cluster()));
+        let clusters = Some(listed(clusters)).filter(|found| !found.is_empty());
+        let electorate = self.newcomers.electorate(now, host);
+        let absent = electorate.absent.iter().filter(|&seed| *seed != host.config.address);
+        let absent = Some(listed(absent)).filter(|absent| !absent.is_empty());
+        let absent = absent.unwrap_or_else(|| "another node".into());
+        match (self.wanted(host), clusters) {
+            (Some(wanted), found) => format!(
+                "it waits for a member of cluster {wanted}, and has found {}; check --seed and \
+                 --cluster",
+                found.as_deref().unwrap_or("none")
+            ),
+            (None, Some(found)) => format!(
+                "its seeds are in different clusters ({found}); name only those of one, or choose \
+                 with --cluster"
+            ),
+            _ if !electorate.with_data.is_empty() => format!(
+                "it waits for {}, whose data folder belongs to a cluster; see that node's log",
+                listed(&electorate.with_data)
+            ),
+            _ if !electorate.includes_self => {
+                format!("it waits for {absent}; start one, or name a running member with --seed")
+            }
+            _ => {
+                let dissent = electorate.dissenting.iter().map(|(at, how)| format!("; {at} {how}"));
+                format!(
+                    "it waits for {absent}{}; a new cluster takes {} empty seeds that agree, so \
+                     start them, or to found one on this node alone, start it once with no {}",
+                    dissent.collect::<String>(),
+                    electorate.needed,
+                    if host.config.discover { "--discover" } else { "seed" }
+                )
+            }
+        }
+    }
+}
+
+fn listed(items: impl IntoIterator<Item = impl Display>) -> String {
+    items.into_iter().take(8).map(|item| item.to_string()).collect::<Vec<_>>().join(", ")
+}
