@@ -133,3 +133,19 @@ impl Doubt {
         Ok(doubt.filter(|doubt| doubt.key == record.ticket.keys.public()))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use cesto_common::{Actor, codec};
+
+    use super::*;
+    use crate::STORE_VERSION;
+
+    #[test]
+    fn a_doubt_of_format_1_opens() {
+        let clock = |counter| Clock { dots: [(Actor(7), counter)].into() };
+        let golden = std::fs::read("tests/golden/doubt-1.bin").unwrap();
+        let Doubt { key, before, put } = codec::decode_versioned(STORE_VERSION, &golden).unwrap();
+        assert_eq!((key, before.clock(), put.clock()), ([1; 32], &clock(2), &clock(5)));
+    }
+}
