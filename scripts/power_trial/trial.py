@@ -17,13 +17,16 @@ from servers import Cluster, Failed
 from .cuts import cuts
 from .disk import Image, Write, load, save
 from .ledger import Allowed
-from .recording import Recording
+from .recording import Recording, Unrecorded
 from .store import Store
 
 # Of the images, those whose recovery is cut short by a second power cut.
 CUT_TWICE = 0.15
 # Failures beyond these are only counted: an image can take 100 MB.
 KEPT_PER_KIND = 3
+# strace cannot order calls that overlap, nor always tell the result of one that a kill meets. A
+# recording that differs from the real files is never used; a way to write that it misses fails all.
+RECORDINGS = 4
 # Roughly the bytes of all the images that are examined at one time.
 MEMORY = 600 << 20
 
@@ -71,9 +74,7 @@ class Trial:
         )
 
     def _run_workload(self, workload: str, images: int) -> None:
-        random = Random(f"{self.seed} {workload}")
-        with self._store({}, {}, is_recorded=True) as store:
-            store.work(workload, images, random)
+        store, random = self._record(workload, images), Random(f"{self.seed} cuts of {workload}")
         assert store.recording
         written = sum(len(e.data) for e in store.recording.events if isinstance(e, Write))
         at_once = max(1, min(store.AT_ONCE, MEMORY // (written + 1)))
@@ -89,6 +90,17 @@ class Trial:
                 self._count(future.result())
         failed = self.failures.total() - before
         print(f"{self.side}, {workload}: {failed} of {images} fail", flush=True)
+
+    def _record(self, workload: str, images: int, tries: int = RECORDINGS) -> Store:
+        try:
+            with self._store({}, {}, is_recorded=True) as store:
+                store.work(workload, images, Random(f"{self.seed} {workload}"))
+        except Unrecorded as error:
+            if tries == 1:
+                raise
+            print(f"{self.side}, {workload}: recording it again, since {error}", flush=True)
+            return self._record(workload, images, tries - 1)
+        return store
 
     @contextmanager
     def _store(self, image: Image, allowed: Allowed, is_recorded: bool) -> Iterator[Store]:
