@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use cesto_common::{Actor, CvRDT, DotMap, codec};
+use cesto_protocol::{Actor, CvRDT, DotMap, codec};
 use crdts::{CmRDT, Orswot};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;

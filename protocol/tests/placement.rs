@@ -3,9 +3,9 @@
 
 use std::collections::BTreeSet;
 
-use cesto_common::members::{ClusterId, DiskId, Health, Member, Members, NodeId, Phase, Tenure};
-use cesto_common::view::View;
-use cesto_common::{CvRDT, Key, Partition};
+use cesto_protocol::members::{ClusterId, DiskId, Health, Member, Members, NodeId, Phase, Tenure};
+use cesto_protocol::view::View;
+use cesto_protocol::{CvRDT, Key, Partition};
 
 fn member(number: u64, phase: Phase) -> Member {
     let address = format!("node{number}:1").parse().unwrap();

@@ -105,7 +105,7 @@ fn malformed() -> DecodeError {
 }
 
 /// The number of a frame's channel, known or not, if its header is sound.
-pub(crate) fn channel_of(bytes: &[u8]) -> Result<u8, DecodeError> {
+pub fn channel_of(bytes: &[u8]) -> Result<u8, DecodeError> {
     let &[_, channel, 0 | 1, ..] = bytes else { return Err(malformed()) };
     codec::strip_version(WIRE_VERSION, bytes).map(|_| channel)
 }

@@ -41,15 +41,19 @@ pub enum Link {
 
 impl Caller {
     /// How many numbers there are for connections.
-    pub(crate) const CONNECTIONS: u64 = 1 << 40;
+    #[doc(hidden)]
+    pub const CONNECTIONS: u64 = 1 << 40;
     /// How many there are for the envelopes of each.
-    pub(crate) const ENVELOPES: u32 = 1 << 24;
+    #[doc(hidden)]
+    pub const ENVELOPES: u32 = 1 << 24;
 
-    pub(crate) fn envelope(self) -> u32 {
+    #[doc(hidden)]
+    pub fn envelope(self) -> u32 {
         (self.connection / Self::CONNECTIONS) as u32
     }
 
-    pub(crate) fn under(self, envelope: u32) -> Self {
+    #[doc(hidden)]
+    pub fn under(self, envelope: u32) -> Self {
         let envelope = u64::from(envelope) * Self::CONNECTIONS;
         Self { connection: envelope + self.connection % Self::CONNECTIONS, ..self }
     }
