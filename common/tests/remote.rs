@@ -284,3 +284,30 @@ async fn a_put_outlasts_a_short_loss_of_the_quorum_and_gives_up_on_a_long_one() 
     assert_in_doubt(put(&Remote::new(vec![cut_off.address], None), LONG).await, "scripted");
     assert!(cut_off.frames.len() <= 25, "{} attempts", cut_off.frames.len());
 }
+
+#[tokio::test]
+async fn a_request_on_a_connection_that_is_stuck_is_sent_again_on_another() {
+    let any = "127.0.0.1:0".parse().unwrap();
+    let mut server = Endpoint::bind(&any, limits::CLIENT_FRAME_BYTES).await.unwrap();
+    let remote = Remote::new(vec![server.local_addr().unwrap().into()], None);
+    let mut on_the_stuck = 0;
+    let serve = async {
+        let (stuck, _) = server.recv().await;
+        loop {
+            let (link, bytes) = server.recv().await;
+            let requests: Vec<Request> = Frame::open(&bytes, None).unwrap().messages().unwrap();
+            match link == stuck {
+                true => on_the_stuck += requests.iter().filter(|request| request.id > 1).count(),
+                false => requests.iter().for_each(|r| server.send(link.clone(), done(r))),
+            }
+        }
+    };
+    let patience = Duration::from_secs(20);
+    tokio::select! {
+        outcomes = async { [put(&remote, patience).await, put(&remote, patience).await] } => {
+            assert_eq!(outcomes, [Ok(Reply::Done), Ok(Reply::Done)]);
+        }
+        () = serve => {}
+    }
+    assert_eq!(on_the_stuck, 0, "the next call starts on the connection that answered");
+}

@@ -5,11 +5,13 @@ use std::time::Duration;
 use tokio::time::{Instant, timeout_at};
 
 use super::CallError;
-use super::switchboard::{Heard, Line};
+use super::ledger::Heard;
+use super::switchboard::Line;
 use crate::limits;
 use crate::request::{Code, Op, Refusal, Reply, Request};
 
-/// For an answer, before the next address is asked too. Doubles with each round of them all.
+/// For an answer, before the next address is asked too. From the third round of them all, it
+/// doubles with each.
 const PATIENCE: Duration = Duration::from_millis(750);
 /// A slow uplink, so that a large put is not sent again while it is still leaving.
 const BYTES_PER_SECOND: f64 = 500_000.0;
@@ -171,7 +173,7 @@ impl<'a> Attempts<'a> {
         };
         // A silent server must not keep the call long from one that may have a quorum by now.
         let rounds = if self.persists() { 0 } else { self.silences / self.standings.len() };
-        expected + PATIENCE * (1 << rounds.min(4))
+        expected + PATIENCE * (1 << rounds.saturating_sub(1).min(4))
     }
 
     /// Jittered, so that the clients that were turned away together do not return together.

@@ -1,6 +1,7 @@
 //! A client of the store: requests to any of several routers, with retries and failover.
 
 mod attempts;
+mod ledger;
 mod switchboard;
 
 use std::sync::Arc;

@@ -1,34 +1,23 @@
-//! Shares one endpoint among concurrent calls: batches their requests, hands out the responses.
-//!
-//! It also follows each attempt to its end, and so knows whether a write may have taken effect.
+//! Shares connections among concurrent calls: batches their requests, hands out the responses.
 
-use std::collections::HashMap;
 use std::io;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
 
 use tokio::sync::{Notify, mpsc};
 use tokio::task::JoinHandle;
 
+use super::ledger::{Heard, Ledger, ROUTES, Route};
 use crate::frame::{self, Channel, Frame, FrameError};
 use crate::machine::Link;
-use crate::request::{Code, Outcome, Refusal, Request, Response};
+use crate::request::{Request, Response};
 use crate::transport::{Endpoint, Event};
 use crate::{Address, ClusterSecret};
 
-/// News for one call that it has not yet looked at. More is dropped, as the network might.
-const UNREAD: usize = 16;
 /// Events that are handed out before requests get their turn.
 const BURST: usize = 256;
-
-/// News from one server.
-#[derive(Clone)]
-pub(super) enum Heard {
-    Answer(Outcome),
-    Unreachable(String),
-    Disconnected,
-    /// Something went wrong on the connection, which may or may not concern this call.
-    Trouble(String),
-}
+/// A connection that owes an answer, and brings no byte for this long, may be stuck.
+const QUIET: Duration = Duration::from_millis(500);
 
 pub(super) struct Switchboard {
     shared: Arc<Shared>,
@@ -38,43 +27,8 @@ pub(super) struct Switchboard {
 struct Shared {
     addresses: Vec<Address>,
     secret: Option<ClusterSecret>,
-    state: Mutex<State>,
+    ledger: Mutex<Ledger>,
     unsent: Notify,
-}
-
-/// A server is an index into the addresses.
-#[derive(Default)]
-struct State {
-    last_id: u64,
-    preferred: usize,
-    calls: HashMap<u64, Call>,
-    servers: Vec<Server>,
-}
-
-#[derive(Clone, Default)]
-struct Server {
-    unsent: Vec<Request>,
-    connection: Connection,
-}
-
-/// What has passed on the present connection to a server.
-#[derive(Clone, Default)]
-struct Connection {
-    frames_sent: usize,
-    /// Frames that the server refused for their secret or their version.
-    frames_rejected: usize,
-    /// Whether the server has answered a request.
-    has_served: bool,
-}
-
-struct Call {
-    news: mpsc::Sender<(usize, Heard)>,
-    /// Attempts that have not left yet.
-    unsent: usize,
-    /// The server of each attempt that has left, and may yet be answered.
-    open: Vec<usize>,
-    /// Whether an attempt has ended that may have taken effect.
-    in_doubt: bool,
 }
 
 /// One call's connection to the switchboard.
@@ -92,9 +46,8 @@ impl Switchboard {
                 addresses.push(address);
             }
         }
-        let servers = vec![Server::default(); addresses.len()];
-        let state = Mutex::new(State { servers, ..State::default() });
-        let shared = Arc::new(Shared { addresses, secret, state, unsent: Notify::new() });
+        let ledger = Mutex::new(Ledger::new(addresses.len()));
+        let shared = Arc::new(Shared { addresses, secret, ledger, unsent: Notify::new() });
         Self { shared, operator: Mutex::new(None) }
     }
 
@@ -106,13 +59,10 @@ impl Switchboard {
         let mut operator = self.operator.lock().unwrap_or_else(PoisonError::into_inner);
         // It has finished if the runtime of an earlier call is gone.
         if operator.as_ref().is_none_or(JoinHandle::is_finished) {
+            self.shared.forget_connections();
             *operator = Some(tokio::spawn(operate(self.shared.clone())));
         }
-        let (sender, news) = mpsc::channel(UNREAD);
-        let mut state = self.shared.state();
-        state.last_id += 1;
-        let id = state.last_id;
-        state.calls.insert(id, Call { news: sender, unsent: 0, open: Vec::new(), in_doubt: false });
+        let (id, news) = self.shared.ledger().open();
         Line { shared: &self.shared, id, news }
     }
 }
@@ -126,37 +76,54 @@ impl Drop for Switchboard {
 }
 
 async fn operate(shared: Arc<Shared>) {
-    let mut endpoint = Endpoint::unbound();
+    // An endpoint has one connection to each address, so each route's number has its own.
+    let mut endpoints: [_; ROUTES] = std::array::from_fn(|_| Endpoint::unbound());
     loop {
+        let [first, second, third] = &mut endpoints;
         tokio::select! {
             biased;
             () = shared.unsent.notified() => {
                 // The end of an earlier connection says nothing of the requests that leave now.
-                let earlier = std::iter::from_fn(|| endpoint.try_next_event());
-                earlier.take(BURST).for_each(|event| shared.hand_out(event));
-                shared.send_all(&endpoint);
+                for (number, endpoint) in endpoints.iter_mut().enumerate() {
+                    let earlier = std::iter::from_fn(|| endpoint.try_next_event());
+                    earlier.take(BURST).for_each(|event| shared.hand_out(number, event));
+                }
+                shared.send_all(&endpoints);
             }
-            event = endpoint.next_event() => shared.hand_out(event),
+            event = first.next_event() => shared.hand_out(0, event),
+            event = second.next_event() => shared.hand_out(1, event),
+            event = third.next_event() => shared.hand_out(2, event),
         }
     }
 }
 
 impl Shared {
-    fn state(&self) -> MutexGuard<'_, State> {
-        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    fn ledger(&self) -> MutexGuard<'_, Ledger> {
+        self.ledger.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn send_all(&self, endpoint: &Endpoint) {
-        for (server, address) in self.addresses.iter().enumerate() {
-            let requests = self.state().take_unsent(server);
-            for frame in frame::seal_all(Channel::Request, self.secret.as_ref(), &requests) {
-                self.state().servers[server].connection.frames_sent += 1;
-                endpoint.send(Link::Outbound(address.clone()), frame);
+    fn forget_connections(&self) {
+        for server in 0..self.addresses.len() {
+            for number in 0..ROUTES {
+                self.ledger().hang_up(Route { server, number }, &Heard::Disconnected);
             }
         }
     }
 
-    fn hand_out(&self, event: Event) {
+    fn send_all(&self, endpoints: &[Endpoint; ROUTES]) {
+        for (server, address) in self.addresses.iter().enumerate() {
+            let link = || Link::Outbound(address.clone());
+            let is_quiet = |route: Route| endpoints[route.number].is_quiet(&link(), QUIET);
+            let (route, requests) = self.ledger().take_unsent(server, is_quiet);
+            for frame in frame::seal_all(Channel::Request, self.secret.as_ref(), &requests) {
+                self.ledger().count_frame(route);
+                endpoints[route.number].send(link(), frame);
+            }
+        }
+    }
+
+    /// Takes in an event of the endpoint with this `number`.
+    fn hand_out(&self, number: usize, event: Event) {
         let (Event::Frame(Link::Outbound(address), _)
         | Event::Unreachable(address, _)
         | Event::Disconnected(address)) = &event
@@ -166,81 +133,19 @@ impl Shared {
         let Some(server) = self.addresses.iter().position(|known| known == address) else {
             return;
         };
+        let route = Route { server, number };
         match event {
             Event::Frame(_, frame) => match responses(&frame) {
                 Ok(responses) => {
-                    let mut state = self.state();
-                    responses.into_iter().for_each(|response| state.answer(server, response));
+                    let mut ledger = self.ledger();
+                    responses.into_iter().for_each(|response| ledger.answer(route, response));
                 }
-                Err(error) => self.state().warn(server, format!("a reply cannot be read: {error}")),
+                Err(error) => self.ledger().warn(route, format!("a reply cannot be read: {error}")),
             },
             Event::Unreachable(_, cause) => {
-                self.state().hang_up(server, &Heard::Unreachable(describe(&cause)));
+                self.ledger().hang_up(route, &Heard::Unreachable(describe(&cause)));
             }
-            Event::Disconnected(_) => self.state().hang_up(server, &Heard::Disconnected),
-        }
-    }
-}
-
-impl State {
-    fn take_unsent(&mut self, server: usize) -> Vec<Request> {
-        let requests = std::mem::take(&mut self.servers[server].unsent);
-        for request in &requests {
-            if let Some(call) = self.calls.get_mut(&request.id) {
-                call.unsent -= 1;
-                call.open.push(server);
-            }
-        }
-        requests
-    }
-
-    fn answer(&mut self, server: usize, Response { id, outcome }: Response) {
-        if id == Response::NO_REQUEST {
-            return outcome.err().into_iter().for_each(|refusal| self.reject(server, refusal));
-        }
-        self.servers[server].connection.has_served = true;
-        if let Some(call) = self.calls.get_mut(&id)
-            && let Some(attempt) = call.open.iter().position(|&asked| asked == server)
-        {
-            call.open.swap_remove(attempt);
-            call.tell(server, Heard::Answer(outcome));
-        }
-    }
-
-    /// Takes in the refusal of a frame, which does not say which. A wrong secret or version is the
-    /// same in every frame, so that one is the answer to all, once all have had it.
-    fn reject(&mut self, server: usize, refusal: Refusal) {
-        let connection = &mut self.servers[server].connection;
-        let is_general = matches!(refusal.code, Code::Denied | Code::Upgrade);
-        connection.frames_rejected += usize::from(is_general);
-        if is_general
-            && !connection.has_served
-            && connection.frames_rejected >= connection.frames_sent
-        {
-            self.end_attempts(server, &Heard::Answer(Err(refusal)));
-        } else {
-            self.warn(server, format!("it refused a frame: {refusal}"));
-        }
-    }
-
-    fn hang_up(&mut self, server: usize, heard: &Heard) {
-        self.servers[server].connection = Connection::default();
-        self.end_attempts(server, heard);
-    }
-
-    fn end_attempts(&mut self, server: usize, heard: &Heard) {
-        for call in self.calls.values_mut().filter(|call| call.open.contains(&server)) {
-            call.open.retain(|&asked| asked != server);
-            call.tell(server, heard.clone());
-        }
-    }
-
-    fn warn(&mut self, server: usize, trouble: String) {
-        for call in self.calls.values_mut().filter(|call| call.open.contains(&server)) {
-            // However many there are, they must leave room for the answer.
-            if call.news.capacity() > UNREAD / 2 {
-                call.tell(server, Heard::Trouble(trouble.clone()));
-            }
+            Event::Disconnected(_) => self.ledger().hang_up(route, &Heard::Disconnected),
         }
     }
 }
@@ -260,17 +165,6 @@ fn describe(cause: &io::Error) -> String {
     }
 }
 
-impl Call {
-    fn tell(&mut self, server: usize, heard: Heard) {
-        self.in_doubt |= match &heard {
-            Heard::Answer(Err(refusal)) => refusal.code == Code::Unavailable,
-            Heard::Answer(Ok(_)) | Heard::Disconnected => true,
-            Heard::Unreachable(_) | Heard::Trouble(_) => false,
-        };
-        let _ = self.news.try_send((server, heard));
-    }
-}
-
 impl Line<'_> {
     pub fn id(&self) -> u64 {
         self.id
@@ -282,40 +176,34 @@ impl Line<'_> {
 
     /// The server to ask first.
     pub fn preferred(&self) -> usize {
-        self.shared.state().preferred
+        self.shared.ledger().preferred
     }
 
     pub fn prefer(&self, server: usize) {
-        self.shared.state().preferred = server;
+        self.shared.ledger().preferred = server;
     }
 
     /// Lets later calls start with the next server, so that only one pays for a silent one.
     pub fn pass_over(&self, server: usize) {
-        let mut state = self.shared.state();
-        if state.preferred == server {
-            state.preferred = (server + 1) % self.shared.addresses.len();
+        let mut ledger = self.shared.ledger();
+        if ledger.preferred == server {
+            ledger.preferred = (server + 1) % self.shared.addresses.len();
         }
     }
 
     pub fn send(&self, server: usize, request: Request) {
-        let mut state = self.shared.state();
-        state.calls.entry(self.id).and_modify(|call| call.unsent += 1);
-        state.servers[server].unsent.push(request);
+        self.shared.ledger().queue(server, request);
         self.shared.unsent.notify_one();
     }
 
     /// Whether an attempt may yet be answered, or its answer is still to be heard.
     pub fn expects_news(&self) -> bool {
-        self.is(|call| call.unsent > 0 || !call.open.is_empty()) || !self.news.is_empty()
+        self.shared.ledger().is_open(self.id) || !self.news.is_empty()
     }
 
     /// False only if every attempt is known to have done nothing.
     pub fn may_have_landed(&self) -> bool {
-        self.is(|call| call.in_doubt || call.unsent > 0 || !call.open.is_empty())
-    }
-
-    fn is(&self, test: impl FnOnce(&Call) -> bool) -> bool {
-        self.shared.state().calls.get(&self.id).is_some_and(test)
+        self.shared.ledger().may_have_landed(self.id)
     }
 
     pub async fn hear(&mut self) -> (usize, Heard) {
@@ -325,6 +213,6 @@ impl Line<'_> {
 
 impl Drop for Line<'_> {
     fn drop(&mut self) {
-        self.shared.state().calls.remove(&self.id);
+        self.shared.ledger().close(self.id);
     }
 }

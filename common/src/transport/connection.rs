@@ -4,7 +4,7 @@ use std::io;
 use std::pin::pin;
 
 use tokio::net::TcpStream;
-use tokio::time::timeout;
+use tokio::time::{Instant, timeout};
 use zeromq::{DealerSocket, RouterSocket};
 
 use super::gate;
@@ -16,7 +16,8 @@ use crate::machine::Link;
 
 /// How a connection ended.
 pub(super) struct Ended {
-    pub shook_hands: bool,
+    /// False if nothing listens at the address, or what does is no working server.
+    pub is_reachable: bool,
     pub cause: io::Error,
 }
 
@@ -27,6 +28,7 @@ pub(super) async fn run(
     queue: &mut Queue,
     lost: impl Future<Output = ()>,
 ) -> Ended {
+    place.record(|usage| usage.last_byte = Some(Instant::now()));
     let bounds = place.links.bounds;
     let inbound = matches!(place.link, Link::Inbound(_));
     // The side that dials hangs up first, so that no request meets a connection as it closes.
@@ -53,15 +55,15 @@ pub(super) async fn run(
     });
     let shaken = tokio::select! {
         shaken = timeout(bounds.handshake, handshake) => shaken.map_err(mute).flatten(),
-        cause = &mut lost => Err(cause),
+        cause = &mut lost => return Ended { is_reachable: true, cause },
     };
     if let Err(cause) = shaken {
-        return Ended { shook_hands: false, cause };
+        return Ended { is_reachable: false, cause };
     }
     let cause = tokio::select! {
         biased;
         cause = gate::run(from_peer, to_peer, place, queue, idle) => cause,
         cause = lost => cause,
     };
-    Ended { shook_hands: true, cause }
+    Ended { is_reachable: true, cause }
 }

@@ -26,13 +26,13 @@ pub(super) async fn run(address: Address, place: Place, mut queue: Queue) {
         let started = Instant::now();
         place.record(|usage| usage.heard = started);
         let ended = dial(&address, &place, &mut queue).await;
-        let ended = ended.unwrap_or_else(|cause| Ended { shook_hands: false, cause });
+        let ended = ended.unwrap_or_else(|cause| Ended { is_reachable: false, cause });
         tracing::debug!(%address, cause = %ended.cause, "no connection");
         queue.clear();
         if started.elapsed() > LONGEST_PAUSE {
             pause = FIRST_PAUSE;
         }
-        let event = match ended.shook_hands {
+        let event = match ended.is_reachable {
             true => Event::Disconnected(address.clone()),
             false => Event::Unreachable(address.clone(), ended.cause),
         };

@@ -37,8 +37,11 @@ async fn inward(
     place: &Place,
     pongs: mpsc::Sender<Vec<u8>>,
 ) -> io::Result<Infallible> {
+    let holding = |bytes| {
+        place.record(|usage| (usage.unread, usage.last_byte) = (bytes, Some(Instant::now())));
+    };
     loop {
-        let piece = peer.next(|bytes| place.record(|usage| usage.unread = bytes)).await?;
+        let piece = peer.next(holding).await?;
         place.record(|usage| usage.heard = Instant::now());
         match piece {
             Piece::Message { envelope, payload } => {

@@ -60,12 +60,21 @@ pub(super) struct Usage {
     pub in_cluster: bool,
     /// When the connection was made, or the peer last finished a message or a heartbeat.
     pub heard: Instant,
+    /// The same for any byte after the handshake. `None` while there is no connection.
+    pub last_byte: Option<Instant>,
 }
 
 impl Usage {
     pub fn new() -> Self {
-        let heard = Instant::now();
-        Self { queued: 0, unwritten: 0, unread: 0, envelopes: 0, in_cluster: false, heard }
+        Self {
+            queued: 0,
+            unwritten: 0,
+            unread: 0,
+            envelopes: 0,
+            in_cluster: false,
+            heard: Instant::now(),
+            last_byte: None,
+        }
     }
 
     fn backlog(&self) -> usize {
@@ -167,9 +176,12 @@ impl Links {
         lock(&self.table).contains_key(link)
     }
 
+    pub fn usage(&self, link: &Link) -> Option<Usage> {
+        lock(&self.table).get(&link.without_envelope()).map(|entry| *lock(&entry.usage))
+    }
+
     pub fn backlog(&self, link: &Link) -> usize {
-        let table = lock(&self.table);
-        table.get(&link.without_envelope()).map_or(0, |entry| lock(&entry.usage).backlog())
+        self.usage(link).map_or(0, |usage| usage.backlog())
     }
 
     pub fn has_backlog(&self) -> bool {

@@ -29,7 +29,8 @@ const NEXT_RESEND: Duration = Duration::from_secs(1);
 const BLIND_PATIENCE: Duration = Duration::from_secs(3);
 
 /// Has TCP resend at a steady pace while few packets are under way, as in a handshake or a single
-/// request. A few losses in a row then cost a second, and not the request's deadline.
+/// request. A few losses in a row then cost a second, and not the request's deadline. Under BBR
+/// the kernel ignores this.
 pub(super) fn resend_steadily(peer: &TcpStream) {
     // A kernel without this option is only slower.
     let _ = set_tcp_thin_linear_timeouts(peer, true);

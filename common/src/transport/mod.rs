@@ -135,6 +135,12 @@ impl Endpoint {
         self.inbox.take().await
     }
 
+    /// Whether `link` has a connection on which nothing has come for so `long`.
+    pub(crate) fn is_quiet(&self, link: &Link, long: Duration) -> bool {
+        let last_byte = self.links.usage(link).and_then(|usage| usage.last_byte);
+        last_byte.is_some_and(|at| at.elapsed() >= long)
+    }
+
     /// An event that has happened already, if there is one.
     pub(crate) fn try_next_event(&mut self) -> Option<Event> {
         self.inbox.try_take()
