@@ -1,0 +1,1 @@
+"""The checks of `scripts/layers`: `crates` for the layout, and `circles` for imports."""
