@@ -23,6 +23,7 @@ SCRIPTS = {
     "package": "dpkg-dev",
     "package-test cesto": "systemd",
     "power-cut": "strace",
+    "power-cut": "strace",
 }
 
 
