@@ -139,5 +139,7 @@ class Trial:
             shutil.rmtree(kept, ignore_errors=True)
             save(case.image, kept / "image")
             facts = {"side": self.side, "story": case.story, "allowed": case.allowed}
+            # A node's folder opens only with the secret that this run made up.
+            facts["secret"] = self.cluster.secret
             (kept / "case.json").write_text(json.dumps(facts, indent=1))
             print(f"    replay: {sys.argv[0]} --binary {self.cluster.binary} --replay {kept}")
