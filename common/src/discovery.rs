@@ -24,6 +24,7 @@ pub struct DiscoveryError(#[from] mdns_sd::Error);
 #[derive(Default)]
 pub struct Discovery(Option<Browsing>);
 
+/// The parts of a discovery that is switched on.
 struct Browsing {
     daemon: ServiceDaemon,
     events: Receiver<ServiceEvent>,

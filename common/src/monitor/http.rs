@@ -17,12 +17,15 @@ use tokio::sync::{mpsc, oneshot};
 use tokio::task::JoinHandle;
 use tokio::time::{Instant, timeout, timeout_at};
 
-use super::{Probe, Readings};
+use super::readings::Readings;
 use crate::server::Descriptors;
 
 /// How long a connection is safe from those that wait for its place.
 const GRACE: Duration = Duration::from_millis(250);
 const LIFETIME: Duration = Duration::from_secs(10);
+
+/// Someone who waits to hear how the server stands.
+pub struct Probe(pub(super) oneshot::Sender<Readings>);
 
 type Probes = State<mpsc::Sender<Probe>>;
 type Unavailable = (StatusCode, String);

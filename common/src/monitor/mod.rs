@@ -9,8 +9,9 @@ mod readings;
 use std::net::SocketAddr;
 
 use tokio::net::TcpListener;
-use tokio::sync::{mpsc, oneshot};
+use tokio::sync::mpsc;
 
+pub use self::http::Probe;
 pub use self::readings::Readings;
 use self::readings::Requests;
 use crate::Address;
@@ -24,13 +25,11 @@ pub struct MonitorError {
     cause: std::io::Error,
 }
 
-/// Someone who waits to hear how the server stands.
-pub struct Probe(oneshot::Sender<Readings>);
-
 /// A server's metrics. The default is switched off, and does nothing.
 #[derive(Default)]
 pub struct Monitor(Option<Serving>);
 
+/// The parts of a monitor that is switched on.
 struct Serving {
     address: SocketAddr,
     probes: mpsc::Receiver<Probe>,

@@ -4,9 +4,9 @@ use std::time::Duration;
 
 use tokio::time::{Instant, timeout_at};
 
-use super::CallError;
-use super::ledger::Heard;
-use super::switchboard::Line;
+use super::error::CallError;
+use super::ledger::Event;
+use super::multiplexer::Call;
 use crate::limits;
 use crate::request::{Code, Op, Refusal, Reply, Request};
 
@@ -25,7 +25,7 @@ const QUORUM_PAUSE: Duration = Duration::from_millis(200);
 
 /// What is known of one address.
 #[derive(Clone)]
-enum Standing {
+enum ServerState {
     /// With the last trouble on its connection, if there was any.
     Unheard(Option<String>),
     Busy(Refusal),
@@ -33,10 +33,11 @@ enum Standing {
     Unreachable(String),
 }
 
+/// The retries and failover of one call.
 pub(super) struct Attempts<'a> {
-    line: Line<'a>,
+    call: Call<'a>,
     request: Request,
-    standings: Vec<Standing>,
+    states: Vec<ServerState>,
     silences: usize,
     pause: Duration,
     began: Instant,
@@ -45,16 +46,16 @@ pub(super) struct Attempts<'a> {
 }
 
 impl<'a> Attempts<'a> {
-    pub fn new(line: Line<'a>, request: Request) -> Self {
-        let standings = vec![Standing::Unheard(None); line.addresses().len()];
+    pub fn new(call: Call<'a>, request: Request) -> Self {
+        let states = vec![ServerState::Unheard(None); call.addresses().len()];
         let began = Instant::now();
-        Self { line, request, standings, silences: 0, pause: FIRST_PAUSE, began, refusal: None }
+        Self { call, request, states, silences: 0, pause: FIRST_PAUSE, began, refusal: None }
     }
 
     pub async fn run(&mut self) -> Result<Reply, CallError> {
-        let mut turn = self.line.preferred();
-        while let Some(server) = self.next_hope(turn) {
-            self.line.send(server, self.request.clone());
+        let mut turn = self.call.preferred();
+        while let Some(server) = self.next_server(turn) {
+            self.call.send(server, self.request.clone());
             if let Op::Put(put) = &mut self.request.op {
                 put.retry = true;
             }
@@ -65,29 +66,29 @@ impl<'a> Attempts<'a> {
                 break;
             }
             turn = server + 1;
-            self.line.pass_over(server);
+            self.call.pass_over(server);
         }
-        self.hear_out().await.ok_or_else(|| self.failure())
+        self.await_open_attempts().await.ok_or_else(|| self.failure())
     }
 
     /// The first address from `turn` on that has not failed. While the call goes on anyway, those
     /// that could not be reached get further turns: they may be back.
-    fn next_hope(&self, turn: usize) -> Option<usize> {
-        let count = self.standings.len();
+    fn next_server(&self, turn: usize) -> Option<usize> {
+        let count = self.states.len();
         let persists = self.persists();
-        let goes_on = persists || self.standings.iter().any(|s| matches!(s, Standing::Unheard(_)));
+        let goes_on = persists || self.states.iter().any(|s| matches!(s, ServerState::Unheard(_)));
         (turn..turn + count).map(|server| server % count).find(|&server| {
-            match self.standings[server] {
-                Standing::Unheard(_) | Standing::Busy(_) => true,
-                Standing::Unreachable(_) => goes_on,
-                Standing::Unavailable(_) => persists,
+            match self.states[server] {
+                ServerState::Unheard(_) | ServerState::Busy(_) => true,
+                ServerState::Unreachable(_) => goes_on,
+                ServerState::Unavailable(_) => persists,
             }
         })
     }
 
     /// Whether a server has found no quorum, and is to be asked again.
     fn persists(&self) -> bool {
-        let lacks_quorum = self.standings.iter().any(|s| matches!(s, Standing::Unavailable(_)));
+        let lacks_quorum = self.states.iter().any(|s| matches!(s, ServerState::Unavailable(_)));
         lacks_quorum && self.is_write() && self.began.elapsed() < PERSISTENCE
     }
 
@@ -99,9 +100,9 @@ impl<'a> Attempts<'a> {
     async fn listen(&mut self, asked: usize) -> Option<Reply> {
         let mut until = Instant::now() + self.patience();
         let mut silent = true;
-        while let Ok((server, heard)) = timeout_at(until, self.line.hear()).await {
-            let ends_attempt = server == asked && !matches!(heard, Heard::Trouble(_));
-            if let Some(reply) = self.note(server, heard) {
+        while let Ok((server, event)) = timeout_at(until, self.call.next_event()).await {
+            let ends_attempt = server == asked && !matches!(event, Event::Trouble(_));
+            if let Some(reply) = self.note(server, event) {
                 return Some(reply);
             }
             if self.refusal.is_some() {
@@ -120,11 +121,11 @@ impl<'a> Attempts<'a> {
     }
 
     /// Gives a write's open attempts a last while: one may succeed, or all turn out to be refused.
-    async fn hear_out(&mut self) -> Option<Reply> {
+    async fn await_open_attempts(&mut self) -> Option<Reply> {
         let until = Instant::now() + self.patience();
-        while self.is_write() && self.line.expects_news() {
-            let (server, heard) = timeout_at(until, self.line.hear()).await.ok()?;
-            if let Some(reply) = self.note(server, heard) {
+        while self.is_write() && self.call.expects_news() {
+            let (server, event) = timeout_at(until, self.call.next_event()).await.ok()?;
+            if let Some(reply) = self.note(server, event) {
                 return Some(reply);
             }
         }
@@ -132,33 +133,33 @@ impl<'a> Attempts<'a> {
     }
 
     /// Takes in news from a server, and gives the reply if that is what it is.
-    fn note(&mut self, server: usize, heard: Heard) -> Option<Reply> {
-        self.standings[server] = match heard {
-            Heard::Answer(Ok(reply)) => {
-                self.line.prefer(server);
+    fn note(&mut self, server: usize, event: Event) -> Option<Reply> {
+        self.states[server] = match event {
+            Event::Answer(Ok(reply)) => {
+                self.call.prefer(server);
                 return Some(reply);
             }
-            Heard::Answer(Err(refusal)) => match refusal.code {
-                Code::Busy => Standing::Busy(refusal),
-                Code::Unavailable => Standing::Unavailable(refusal),
+            Event::Answer(Err(refusal)) => match refusal.code {
+                Code::Busy => ServerState::Busy(refusal),
+                Code::Unavailable => ServerState::Unavailable(refusal),
                 _ => {
                     self.refusal.get_or_insert(refusal);
                     return None;
                 }
             },
-            Heard::Unreachable(cause) => Standing::Unreachable(cause),
-            Heard::Disconnected => Standing::Unheard(None),
-            Heard::Trouble(trouble) => Standing::Unheard(Some(trouble)),
+            Event::Unreachable(cause) => ServerState::Unreachable(cause),
+            Event::Disconnected => ServerState::Unheard(None),
+            Event::Trouble(trouble) => ServerState::Unheard(Some(trouble)),
         };
         None
     }
 
     /// How long to wait for the next attempt, now that the one at `server` has failed.
     fn pause_after(&mut self, server: usize) -> Duration {
-        let next = self.next_hope(server + 1).map(|next| &self.standings[next]);
-        match (&self.standings[server], next) {
-            (Standing::Busy(_), _) => self.back_off(),
-            (_, Some(Standing::Unavailable(_))) => {
+        let next = self.next_server(server + 1).map(|next| &self.states[next]);
+        match (&self.states[server], next) {
+            (ServerState::Busy(_), _) => self.back_off(),
+            (_, Some(ServerState::Unavailable(_))) => {
                 QUORUM_PAUSE.mul_f64(1.0 + fastrand::f64() / 2.0)
             }
             _ => Duration::ZERO,
@@ -172,7 +173,7 @@ impl<'a> Attempts<'a> {
             _ => Duration::ZERO,
         };
         // A silent server must not keep the call long from one that may have a quorum by now.
-        let rounds = if self.persists() { 0 } else { self.silences / self.standings.len() };
+        let rounds = if self.persists() { 0 } else { self.silences / self.states.len() };
         expected + PATIENCE * (1 << rounds.saturating_sub(1).min(4))
     }
 
@@ -188,7 +189,7 @@ impl<'a> Attempts<'a> {
         const DOUBT: &str = "the write may still take effect";
         let unavailable = |message| Refusal::new(Code::Unavailable, message).into();
         match self.cause() {
-            cause if !self.is_write() || !self.line.may_have_landed() => cause,
+            cause if !self.is_write() || !self.call.may_have_landed() => cause,
             CallError::Unreachable(causes) => CallError::Unreachable(format!("{causes}; {DOUBT}")),
             CallError::Unavailable(refusal) => unavailable(format!("{refusal}; {DOUBT}")),
             CallError::Refused(refusal) => {
@@ -197,21 +198,21 @@ impl<'a> Attempts<'a> {
         }
     }
 
-    /// A server's own word says most.
+    /// A server's refusal explains more than a failed connection does, so it comes first.
     fn cause(&self) -> CallError {
         if let Some(refusal) = &self.refusal {
             return refusal.clone().into();
         }
         let mut causes = Vec::new();
-        for (address, standing) in self.line.addresses().iter().zip(&self.standings) {
-            match standing {
-                Standing::Busy(refusal) | Standing::Unavailable(refusal) => {
+        for (address, state) in self.call.addresses().iter().zip(&self.states) {
+            match state {
+                ServerState::Busy(refusal) | ServerState::Unavailable(refusal) => {
                     return refusal.clone().into();
                 }
-                Standing::Unreachable(cause) | Standing::Unheard(Some(cause)) => {
+                ServerState::Unreachable(cause) | ServerState::Unheard(Some(cause)) => {
                     causes.push(format!("{address} ({cause})"))
                 }
-                Standing::Unheard(None) => causes.push(format!("{address} (no answer in time)")),
+                ServerState::Unheard(None) => causes.push(format!("{address} (no answer in time)")),
             }
         }
         if causes.is_empty() {

@@ -17,7 +17,7 @@ const SMALL_BYTES: usize = 64 * 1024;
 
 /// News from one server.
 #[derive(Clone)]
-pub(super) enum Heard {
+pub(super) enum Event {
     Answer(Outcome),
     Unreachable(String),
     Disconnected,
@@ -33,14 +33,16 @@ pub(super) struct Route {
     pub number: usize,
 }
 
+/// The calls under way, and what has passed on each connection.
 pub(super) struct Ledger {
     /// The server to ask first.
     pub preferred: usize,
     last_id: u64,
-    calls: HashMap<u64, Call>,
+    calls: HashMap<u64, Entry>,
     servers: Vec<Server>,
 }
 
+/// The requests and connections for one address.
 #[derive(Clone, Default)]
 struct Server {
     unsent: Vec<Request>,
@@ -59,8 +61,9 @@ struct Connection {
     has_served: bool,
 }
 
-struct Call {
-    news: mpsc::Sender<(usize, Heard)>,
+/// Where one call's attempts stand.
+struct Entry {
+    news: mpsc::Sender<(usize, Event)>,
     /// Attempts that have not left yet.
     unsent: usize,
     /// The route of each attempt that has left, and may yet be answered.
@@ -76,10 +79,10 @@ impl Ledger {
     }
 
     /// Begins a call. Gives its id, and where its news will come.
-    pub fn open(&mut self) -> (u64, mpsc::Receiver<(usize, Heard)>) {
+    pub fn open(&mut self) -> (u64, mpsc::Receiver<(usize, Event)>) {
         let (news, receiver) = mpsc::channel(UNREAD);
         self.last_id += 1;
-        let call = Call { news, unsent: 0, open: Vec::new(), in_doubt: false };
+        let call = Entry { news, unsent: 0, open: Vec::new(), in_doubt: false };
         self.calls.insert(self.last_id, call);
         (self.last_id, receiver)
     }
@@ -135,14 +138,14 @@ impl Ledger {
             && let Some(attempt) = call.open.iter().position(|&open| open == route)
         {
             call.open.swap_remove(attempt);
-            call.tell(route, Heard::Answer(outcome));
+            call.tell(route, Event::Answer(outcome));
         }
     }
 
     /// Ends the attempts on a connection that has ended, or could not be made.
-    pub fn hang_up(&mut self, route: Route, heard: &Heard) {
+    pub fn hang_up(&mut self, route: Route, event: &Event) {
         *self.connection(route) = Connection::default();
-        self.end_attempts(route, heard);
+        self.end_attempts(route, event);
     }
 
     /// Tells the calls on `route` of `trouble`, and ends none of their attempts.
@@ -150,7 +153,7 @@ impl Ledger {
         for call in self.calls.values_mut().filter(|call| call.open.contains(&route)) {
             // However many there are, they must leave room for the answer.
             if call.news.capacity() > UNREAD / 2 {
-                call.tell(route, Heard::Trouble(trouble.clone()));
+                call.tell(route, Event::Trouble(trouble.clone()));
             }
         }
     }
@@ -175,16 +178,16 @@ impl Ledger {
             && !connection.has_served
             && connection.frames_rejected >= connection.frames_sent
         {
-            self.end_attempts(route, &Heard::Answer(Err(refusal)));
+            self.end_attempts(route, &Event::Answer(Err(refusal)));
         } else {
             self.warn(route, format!("it refused a frame: {refusal}"));
         }
     }
 
-    fn end_attempts(&mut self, route: Route, heard: &Heard) {
+    fn end_attempts(&mut self, route: Route, event: &Event) {
         for call in self.calls.values_mut().filter(|call| call.open.contains(&route)) {
             call.open.retain(|&open| open != route);
-            call.tell(route, heard.clone());
+            call.tell(route, event.clone());
         }
     }
 
@@ -193,13 +196,13 @@ impl Ledger {
     }
 }
 
-impl Call {
-    fn tell(&mut self, route: Route, heard: Heard) {
-        self.in_doubt |= match &heard {
-            Heard::Answer(Err(refusal)) => refusal.code == Code::Unavailable,
-            Heard::Answer(Ok(_)) | Heard::Disconnected => true,
-            Heard::Unreachable(_) | Heard::Trouble(_) => false,
+impl Entry {
+    fn tell(&mut self, route: Route, event: Event) {
+        self.in_doubt |= match &event {
+            Event::Answer(Err(refusal)) => refusal.code == Code::Unavailable,
+            Event::Answer(Ok(_)) | Event::Disconnected => true,
+            Event::Unreachable(_) | Event::Trouble(_) => false,
         };
-        let _ = self.news.try_send((route.server, heard));
+        let _ = self.news.try_send((route.server, event));
     }
 }

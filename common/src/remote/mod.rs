@@ -1,8 +1,9 @@
 //! A client of the store: requests to any of several routers, with retries and failover.
 
 mod attempts;
+mod error;
 mod ledger;
-mod switchboard;
+mod multiplexer;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -10,56 +11,21 @@ use std::time::Duration;
 use tokio::time::{Instant, timeout_at};
 
 use self::attempts::Attempts;
-use self::switchboard::Switchboard;
+pub use self::error::CallError;
+use self::multiplexer::Multiplexer;
 use crate::request::{Code, Op, Refusal, Reply, Request};
 use crate::{Address, ClusterSecret, Key};
-
-/// A request that was not served.
-#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-pub enum CallError {
-    /// No server answered. A write may still take effect.
-    #[error("no server can be reached: {0}")]
-    Unreachable(String),
-    /// A server answered, but found no quorum, stayed busy, or refused a write after an attempt
-    /// whose fate is unknown. A write may still take effect.
-    #[error(transparent)]
-    Unavailable(Refusal),
-    /// No attempt has changed anything, and sending the same again will not help.
-    #[error(transparent)]
-    Refused(Refusal),
-}
-
-impl CallError {
-    /// Whether there was no server or no quorum, so that the same request may work later.
-    pub fn is_temporary(&self) -> bool {
-        !matches!(self, Self::Refused(_))
-    }
-
-    /// The exit status of a command that ends with this error.
-    pub fn exit_status(&self) -> u8 {
-        if self.is_temporary() { 3 } else { 1 }
-    }
-}
-
-impl From<Refusal> for CallError {
-    fn from(refusal: Refusal) -> Self {
-        match refusal.code {
-            Code::Busy | Code::Unavailable => Self::Unavailable(refusal),
-            _ => Self::Refused(refusal),
-        }
-    }
-}
 
 /// Connections to a cluster's routers, or to its nodes. Clones share them.
 ///
 /// Calls may run concurrently, and those that are made together share frames.
 #[derive(Clone)]
-pub struct Remote(Arc<Switchboard>);
+pub struct Remote(Arc<Multiplexer>);
 
 impl Remote {
     /// Connects to nothing until the first call. Raw keys need the `secret`.
     pub fn new(addresses: Vec<Address>, secret: Option<ClusterSecret>) -> Self {
-        Self(Arc::new(Switchboard::new(addresses, secret)))
+        Self(Arc::new(Multiplexer::new(addresses, secret)))
     }
 
     /// The addresses that it tries.
@@ -84,11 +50,11 @@ impl Remote {
         {
             put.nonce = getrandom::u64().unwrap_or_else(|_| fastrand::u64(..));
         }
-        let line = self.0.open_line();
-        let request = Request { id: line.id(), key, op };
+        let call = self.0.open_call();
+        let request = Request { id: call.id(), key, op };
         // Checked here too, since a server hangs up on a frame that is far too large.
         request.check(true)?;
-        let mut attempts = Attempts::new(line, request);
+        let mut attempts = Attempts::new(call, request);
         match timeout_at(deadline.into(), attempts.run()).await {
             Ok(outcome) => outcome,
             Err(_) => Err(attempts.failure()),

@@ -18,6 +18,7 @@ pub struct LogArgs {
     log_format: Format,
 }
 
+/// The values of `--log-level`.
 #[derive(Debug, Clone, Copy, ValueEnum)]
 enum Level {
     Error,
@@ -26,6 +27,7 @@ enum Level {
     Debug,
 }
 
+/// The values of `--log-format`.
 #[derive(Debug, Clone, Copy, ValueEnum)]
 enum Format {
     Text,

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use crate::server::Descriptors;
 
+/// An endpoint's limits on connections, memory and time.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Bounds {
     /// Bytes in a message from a caller.

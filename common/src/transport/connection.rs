@@ -9,7 +9,7 @@ use zeromq::{DealerSocket, RouterSocket};
 
 use super::gate;
 use super::handshake::shake;
-use super::links::{Place, Queue};
+use super::links::{ConnectionGuard, Queue};
 use super::reader::Reader;
 use crate::limits;
 use crate::machine::Link;
@@ -24,13 +24,13 @@ pub(super) struct Ended {
 /// Carries frames both ways until the connection ends, or `lost` does.
 pub(super) async fn run(
     mut peer: TcpStream,
-    place: &Place,
+    guard: &ConnectionGuard,
     queue: &mut Queue,
     lost: impl Future<Output = ()>,
 ) -> Ended {
-    place.record(|usage| usage.last_byte = Some(Instant::now()));
-    let bounds = place.links.bounds;
-    let inbound = matches!(place.link, Link::Inbound(_));
+    guard.record(|usage| usage.last_byte = Some(Instant::now()));
+    let bounds = guard.links.bounds;
+    let inbound = matches!(guard.link, Link::Inbound(_));
     // The side that dials hangs up first, so that no request meets a connection as it closes.
     let (frame_bytes, idle) = match inbound {
         true => (bounds.frame_bytes, bounds.idle),
@@ -62,7 +62,7 @@ pub(super) async fn run(
     }
     let cause = tokio::select! {
         biased;
-        cause = gate::run(from_peer, to_peer, place, queue, idle) => cause,
+        cause = gate::run(from_peer, to_peer, guard, queue, idle) => cause,
         cause = lost => cause,
     };
     Ended { is_reachable: true, cause }

@@ -2,16 +2,18 @@
 
 use std::io;
 use std::net::SocketAddr;
+use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::stream::{FuturesUnordered, StreamExt};
 use tokio::net::{TcpStream, lookup_host};
 use tokio::time::{Instant, interval, sleep, timeout};
 
-use super::Event;
 use super::connection::{self, Ended};
-use super::links::{Place, Queue};
+use super::inbox::Event;
+use super::links::{ConnectionGuard, Links, Queue};
 use crate::Address;
+use crate::machine::Link;
 
 const FIRST_PAUSE: Duration = Duration::from_millis(5);
 const LONGEST_PAUSE: Duration = Duration::from_millis(160);
@@ -20,12 +22,23 @@ const PATIENCE: Duration = Duration::from_secs(3);
 /// Between attempts that overlap. TCP itself would try again only after a second.
 const STAGGER: Duration = Duration::from_millis(200);
 
-pub(super) async fn run(address: Address, place: Place, mut queue: Queue) {
+/// Starts the task that connects to `address`, unless there is one.
+pub(super) fn start_if_needed(links: &Arc<Links>, address: &Address) {
+    let link = Link::Outbound(address.clone());
+    if !links.has(&link) {
+        if links.is_full() {
+            links.close_caller();
+        }
+        links.open(link, |guard, queue| run(address.clone(), guard, queue));
+    }
+}
+
+async fn run(address: Address, guard: ConnectionGuard, mut queue: Queue) {
     let mut pause = FIRST_PAUSE;
-    while timeout(place.links.bounds.idle, queue.wait()).await == Ok(true) {
+    while timeout(guard.links.bounds.idle, queue.wait()).await == Ok(true) {
         let started = Instant::now();
-        place.record(|usage| usage.heard = started);
-        let ended = dial(&address, &place, &mut queue).await;
+        guard.record(|usage| usage.heard = started);
+        let ended = dial(&address, &guard, &mut queue).await;
         let ended = ended.unwrap_or_else(|cause| Ended { is_reachable: false, cause });
         tracing::debug!(%address, cause = %ended.cause, "no connection");
         queue.clear();
@@ -36,19 +49,19 @@ pub(super) async fn run(address: Address, place: Place, mut queue: Queue) {
             true => Event::Disconnected(address.clone()),
             false => Event::Unreachable(address.clone(), ended.cause),
         };
-        place.links.inbox.put(event).await;
+        guard.links.inbox.put(event).await;
         sleep(pause).await;
         pause = (pause * 2).min(LONGEST_PAUSE);
     }
 }
 
-async fn dial(address: &Address, place: &Place, queue: &mut Queue) -> io::Result<Ended> {
+async fn dial(address: &Address, guard: &ConnectionGuard, queue: &mut Queue) -> io::Result<Ended> {
     let peer = connect(address).await?;
     #[cfg(target_os = "linux")]
-    let lost = super::loss::watch(&peer, place)?;
+    let lost = super::loss::watch(&peer, guard)?;
     #[cfg(not(target_os = "linux"))]
     let lost = std::future::pending();
-    Ok(connection::run(peer, place, queue, lost).await)
+    Ok(connection::run(peer, guard, queue, lost).await)
 }
 
 async fn connect(address: &Address) -> io::Result<TcpStream> {

@@ -19,6 +19,7 @@ const MAX_BYTES: usize = 8 << 20;
 /// Envelopes that are kept although every request under them has been answered.
 const SPARE: usize = 32;
 
+/// The envelopes of one connection's unanswered requests, each under a number.
 #[derive(Default)]
 pub(super) struct Envelopes {
     numbers: BTreeMap<Bytes, u32>,
@@ -32,6 +33,7 @@ pub(super) struct Envelopes {
     bytes: usize,
 }
 
+/// One envelope, and the replies that are still owed under it.
 struct Kept {
     envelope: Bytes,
     unanswered: usize,

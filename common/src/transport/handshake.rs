@@ -10,7 +10,7 @@ use tokio::net::{UnixListener, UnixStream};
 use zeromq::{Socket, SocketOptions};
 
 use super::reader::Reader;
-use super::zmtp::Piece;
+use super::zmtp::Decoded;
 
 /// Ends once a socket of the kind `S` has accepted the peer.
 pub(super) async fn shake<S: Socket>(
@@ -38,7 +38,7 @@ async fn pass(
     to: &mut (impl AsyncWrite + Unpin),
 ) -> io::Result<()> {
     match from.next(|_| {}).await? {
-        Piece::Opening(bytes) => to.write_all(&bytes).await,
+        Decoded::Opening(bytes) => to.write_all(&bytes).await,
         _ => unreachable!("a stream's first two pieces are its opening"),
     }
 }

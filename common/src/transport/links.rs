@@ -9,9 +9,8 @@ use tokio::task::AbortHandle;
 use tokio::time::Instant;
 
 use super::bounds::Bounds;
-use super::dialer;
 use super::envelopes::Envelopes;
-use super::inbox::Slot;
+use super::inbox::InboxSender;
 use super::outline::Outline;
 use crate::machine::Link;
 
@@ -20,13 +19,15 @@ const FRAME_OVERHEAD: usize = 128;
 /// A connection that holds less is never closed to free memory.
 const SMALL: usize = 32 * 1024;
 
+/// Every connection of one endpoint.
 pub(super) struct Links {
     pub bounds: Bounds,
-    pub inbox: Slot,
+    pub inbox: InboxSender,
     /// By [`Link::without_envelope`].
     table: Mutex<HashMap<Link, Entry>>,
 }
 
+/// The table's hold on one connection.
 struct Entry {
     frames: mpsc::UnboundedSender<Outgoing>,
     envelopes: Envelopes,
@@ -46,6 +47,7 @@ impl Outgoing {
     }
 }
 
+/// The memory that a connection holds and when it was last used, which decide if it is closed.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Usage {
     /// Bytes waiting for their turn.
@@ -86,8 +88,8 @@ impl Usage {
     }
 }
 
-/// A task's place in the table. Dropping it frees the place.
-pub(super) struct Place {
+/// Held by the task that serves a connection. Dropping it takes the connection out of the table.
+pub(super) struct ConnectionGuard {
     pub link: Link,
     pub links: Arc<Links>,
     usage: Arc<Mutex<Usage>>,
@@ -114,19 +116,20 @@ fn grows(usage: &Mutex<Usage>, change: impl FnOnce(&mut Usage)) -> bool {
 }
 
 impl Links {
-    pub fn new(bounds: Bounds, inbox: Slot) -> Self {
+    pub fn new(bounds: Bounds, inbox: InboxSender) -> Self {
         Self { bounds, inbox, table: Mutex::default() }
     }
 
     /// Starts the task that serves `link`.
-    pub fn open<F>(self: &Arc<Self>, link: Link, serve: impl FnOnce(Place, Queue) -> F)
+    pub fn open<F>(self: &Arc<Self>, link: Link, serve: impl FnOnce(ConnectionGuard, Queue) -> F)
     where
         F: Future<Output = ()> + Send + 'static,
     {
         let (sender, frames) = mpsc::unbounded_channel();
         let usage = Arc::new(Mutex::new(Usage::new()));
-        let place = Place { link: link.clone(), links: self.clone(), usage: usage.clone() };
-        let serving = serve(place, Queue { first: None, frames, usage: usage.clone() });
+        let guard =
+            ConnectionGuard { link: link.clone(), links: self.clone(), usage: usage.clone() };
+        let serving = serve(guard, Queue { first: None, frames, usage: usage.clone() });
         // On another thread the task would start at once, and must find its entry.
         let (start, started) = oneshot::channel::<()>();
         let task = tokio::spawn(async move {
@@ -138,15 +141,8 @@ impl Links {
         drop(start);
     }
 
-    pub fn send(self: &Arc<Self>, link: Link, frame: Bytes) {
-        if let Link::Outbound(address) = &link
-            && !self.has(&link)
-        {
-            if self.is_full() {
-                self.close_caller();
-            }
-            self.open(link.clone(), |place, queue| dialer::run(address.clone(), place, queue));
-        }
+    /// Queues a frame, or drops it if its link has no connection or too much waiting.
+    pub fn send(&self, link: Link, frame: Bytes) {
         let outline = Outline::of(&frame);
         let number = if let Link::Inbound(caller) = link { caller.envelope() } else { 0 };
         let grew = lock(&self.table).get_mut(&link.without_envelope()).is_some_and(|entry| {
@@ -208,7 +204,7 @@ impl Links {
         self.close_least(|usage| Some((usage.in_cluster, usage.heard))).map(|entry| entry.frames)
     }
 
-    fn is_full(&self) -> bool {
+    pub fn is_full(&self) -> bool {
         self.len() >= self.bounds.connections
     }
 
@@ -233,7 +229,7 @@ fn callers(table: &HashMap<Link, Entry>) -> impl Iterator<Item = (&Link, Usage)>
     inbound.map(|(link, entry)| (link, *lock(&entry.usage)))
 }
 
-impl Place {
+impl ConnectionGuard {
     pub fn usage(&self) -> Usage {
         *lock(&self.usage)
     }
@@ -263,7 +259,7 @@ impl Place {
     }
 }
 
-impl Drop for Place {
+impl Drop for ConnectionGuard {
     fn drop(&mut self) {
         lock(&self.links.table).remove(&self.link);
     }

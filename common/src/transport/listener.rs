@@ -10,7 +10,7 @@ use tokio::net::{TcpListener, TcpSocket, TcpStream, lookup_host};
 use tokio::time::{sleep, timeout};
 
 use super::connection;
-use super::links::{Links, Place, Queue};
+use super::links::{ConnectionGuard, Links, Queue};
 use crate::Address;
 use crate::machine::{Caller, Link};
 
@@ -75,7 +75,7 @@ pub(super) async fn accept(listener: TcpListener, links: Arc<Links>) {
                 // The numbers come round after years of the heaviest load.
                 if !links.has(&link) {
                     links.make_room().await;
-                    links.open(link, |place, queue| serve(peer, place, queue));
+                    links.open(link, |guard, queue| serve(peer, guard, queue));
                 }
             }
             Err(error) if error.kind() == io::ErrorKind::ConnectionAborted => {}
@@ -88,11 +88,11 @@ pub(super) async fn accept(listener: TcpListener, links: Arc<Links>) {
     }
 }
 
-async fn serve(peer: TcpStream, place: Place, mut queue: Queue) {
+async fn serve(peer: TcpStream, guard: ConnectionGuard, mut queue: Queue) {
     // A caller gets a socket, and the memory for one, only once it has said something.
-    if let Ok(Ok(1)) = timeout(place.links.bounds.handshake, peer.peek(&mut [0])).await {
+    if let Ok(Ok(1)) = timeout(guard.links.bounds.handshake, peer.peek(&mut [0])).await {
         // Only the side that dials can make a new connection, so only that side looks for loss.
-        let ended = Box::pin(connection::run(peer, &place, &mut queue, pending())).await;
-        tracing::debug!(caller = ?place.link, cause = %ended.cause, "connection ended");
+        let ended = Box::pin(connection::run(peer, &guard, &mut queue, pending())).await;
+        tracing::debug!(caller = ?guard.link, cause = %ended.cause, "connection ended");
     }
 }

@@ -17,7 +17,7 @@ use rustix::net::{
 use tokio::net::TcpStream;
 use tokio::time::sleep;
 
-use super::links::Place;
+use super::links::ConnectionGuard;
 
 /// How often the kernel is asked, while the peer is silent.
 const LOOK_EVERY: Duration = Duration::from_millis(250);
@@ -39,14 +39,14 @@ pub(super) fn resend_steadily(peer: &TcpStream) {
 /// A future that ends once the packets of `peer` are being lost.
 pub(super) fn watch<'a>(
     peer: &TcpStream,
-    place: &'a Place,
+    guard: &'a ConnectionGuard,
 ) -> io::Result<impl Future<Output = ()> + use<'a>> {
     let question = question(peer.local_addr()?, peer.peer_addr()?);
     let patience =
-        if is_lost(&question).is_ok() { place.links.bounds.stall } else { BLIND_PATIENCE };
+        if is_lost(&question).is_ok() { guard.links.bounds.stall } else { BLIND_PATIENCE };
     set_tcp_user_timeout(peer, patience.as_millis() as u32)?;
     Ok(async move {
-        while place.usage().heard.elapsed() < LOOK_EVERY || !is_lost(&question).unwrap_or(false) {
+        while guard.usage().heard.elapsed() < LOOK_EVERY || !is_lost(&question).unwrap_or(false) {
             sleep(LOOK_EVERY).await;
         }
     })

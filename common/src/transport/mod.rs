@@ -11,8 +11,8 @@
 //! ```
 //!
 //! To stop what would harm the socket, the gate must read every header, and then it has the
-//! message in hand. So the socket only judges the peer's opening, and is dropped after it. See the
-//! measurement in `docs/performance.md`.
+//! message in hand. So the socket only judges the peer's opening, and is dropped after it. Passing
+//! each message through it as well costs a fifth of the time of a lone read.
 //!
 //! Everything runs on the caller's tokio runtime. Delivery is not promised: senders use request
 //! ids and deadlines.
@@ -34,7 +34,6 @@ mod reader;
 mod tests;
 mod zmtp;
 
-use std::io;
 use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
@@ -43,23 +42,12 @@ use bytes::Bytes;
 use tokio::task::AbortHandle;
 
 use self::bounds::Bounds;
+pub use self::inbox::Event;
 use self::inbox::Inbox;
 use self::links::Links;
 pub use self::listener::BindError;
 use crate::machine::Link;
 use crate::{Address, limits};
-
-/// Something that happened on the network.
-#[derive(Debug)]
-#[non_exhaustive]
-pub enum Event {
-    /// A frame arrived.
-    Frame(Link, Bytes),
-    /// No connection could be made to this address. The frames for it were dropped.
-    Unreachable(Address, io::Error),
-    /// The connection to this address ended. The next frame for it makes a new one.
-    Disconnected(Address),
-}
 
 /// One process's connections. Dropping it closes them all.
 pub struct Endpoint {
@@ -88,8 +76,8 @@ impl Endpoint {
     }
 
     fn within(bounds: Bounds) -> Self {
-        let (slot, inbox) = inbox::new();
-        Self { links: Arc::new(Links::new(bounds, slot)), inbox, listening: None }
+        let (sender, inbox) = inbox::new();
+        Self { links: Arc::new(Links::new(bounds, sender)), inbox, listening: None }
     }
 
     /// Where it listens, with the real port if 0 was asked for. `None` if it is unbound.
@@ -104,6 +92,9 @@ impl Endpoint {
     /// The frame is dropped if the caller has gone, the address cannot be reached, or too much
     /// is already waiting for it.
     pub fn send(&self, link: Link, frame: Bytes) {
+        if let Link::Outbound(address) = &link {
+            dialer::start_if_needed(&self.links, address);
+        }
         self.links.send(link, frame);
     }
 

@@ -4,6 +4,7 @@
 
 use crate::frame;
 
+/// What the transport reads of a frame: its header and its count of messages.
 pub(super) struct Outline {
     pub tagged: bool,
     /// How many messages it holds.

@@ -1,4 +1,4 @@
-//! Cuts a ZMTP 3 byte stream into messages, and stops at a header that breaks a limit.
+//! Decodes a ZMTP 3 byte stream into messages, and stops at a header that breaks a limit.
 //!
 //! After a greeting of 64 bytes, a frame is a byte of flags, a length of 1 or 8 bytes, and a body.
 //! The first frame is the READY command. See <https://rfc.zeromq.org/spec/37/>.
@@ -19,9 +19,9 @@ pub(super) const PARTS: usize = 8;
 const ENVELOPE_BYTES: usize = 255;
 const PING_CONTEXT_BYTES: usize = 16;
 
-/// What a stream is cut into.
+/// What a stream is decoded into.
 #[derive(Debug, PartialEq, Eq)]
-pub(super) enum Piece {
+pub(super) enum Decoded {
     /// The first two pieces, and no others: the greeting and the READY command, as they came.
     Opening(Bytes),
     /// A heartbeat, with the PONG that is due.
@@ -30,6 +30,7 @@ pub(super) enum Piece {
     Message { envelope: Vec<u8>, payload: Bytes },
 }
 
+/// What a stream must bring next.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Stage {
     Greeting,
@@ -37,13 +38,15 @@ enum Stage {
     Messages,
 }
 
-pub(super) struct Cutter {
+/// The state of one stream between two pieces.
+pub(super) struct Decoder {
     frame_bytes: usize,
     stage: Stage,
     envelope: Vec<u8>,
     parts: usize,
 }
 
+/// The flags and length before a ZMTP frame's body.
 struct Header {
     /// Without [`LONG`].
     flags: u8,
@@ -75,13 +78,13 @@ pub(super) fn message(mut envelope: Vec<u8>, payload: Bytes) -> impl Buf {
     Bytes::from(envelope).chain(payload)
 }
 
-impl Cutter {
+impl Decoder {
     pub fn new(frame_bytes: usize) -> Self {
         Self { frame_bytes, stage: Stage::Greeting, envelope: Vec::new(), parts: 0 }
     }
 
     /// Takes the next piece off the front of `buffer`, if all of it has come.
-    pub fn cut(&mut self, buffer: &mut BytesMut) -> io::Result<Option<Piece>> {
+    pub fn decode(&mut self, buffer: &mut BytesMut) -> io::Result<Option<Decoded>> {
         if self.stage == Stage::Greeting {
             return self.greeting(buffer);
         }
@@ -94,10 +97,10 @@ impl Cutter {
             match header.flags {
                 COMMAND if self.stage == Stage::Ready => {
                     self.stage = Stage::Messages;
-                    return Ok(Some(Piece::Opening(frame)));
+                    return Ok(Some(Decoded::Opening(frame)));
                 }
                 COMMAND => match pong(&frame[header.size..]) {
-                    Some(pong) => return Ok(Some(Piece::Ping(pong))),
+                    Some(pong) => return Ok(Some(Decoded::Ping(pong))),
                     None => continue,
                 },
                 MORE => {
@@ -108,20 +111,20 @@ impl Cutter {
                     self.parts = 0;
                     frame.advance(header.size);
                     let envelope = std::mem::take(&mut self.envelope);
-                    return Ok(Some(Piece::Message { envelope, payload: frame }));
+                    return Ok(Some(Decoded::Message { envelope, payload: frame }));
                 }
             }
         }
         Ok(None)
     }
 
-    fn greeting(&mut self, buffer: &mut BytesMut) -> io::Result<Option<Piece>> {
+    fn greeting(&mut self, buffer: &mut BytesMut) -> io::Result<Option<Decoded>> {
         if buffer.first().is_some_and(|&first| first != SIGNATURE) {
             return Err(violation("it does not speak ZeroMQ"));
         }
         Ok((buffer.len() >= GREETING).then(|| {
             self.stage = Stage::Ready;
-            Piece::Opening(buffer.split_to(GREETING).freeze())
+            Decoded::Opening(buffer.split_to(GREETING).freeze())
         }))
     }
 
@@ -156,11 +159,12 @@ mod tests {
     const READY: &[u8] = b"\x04\x06\x05READY";
 
     /// The pieces of `stream` when it arrives `size` bytes at a time.
-    fn cut(stream: &[u8], size: usize) -> io::Result<Vec<Piece>> {
-        let (mut cutter, mut buffer, mut pieces) = (Cutter::new(300), BytesMut::new(), Vec::new());
+    fn decode(stream: &[u8], size: usize) -> io::Result<Vec<Decoded>> {
+        let (mut decoder, mut buffer, mut pieces) =
+            (Decoder::new(300), BytesMut::new(), Vec::new());
         for arrived in stream.chunks(size) {
             buffer.extend_from_slice(arrived);
-            while let Some(piece) = cutter.cut(&mut buffer)? {
+            while let Some(piece) = decoder.decode(&mut buffer)? {
                 pieces.push(piece);
             }
         }
@@ -176,14 +180,14 @@ mod tests {
     #[test]
     fn however_a_stream_arrives_it_has_the_same_pieces() {
         let expected = [
-            Piece::Opening(vec![SIGNATURE; GREETING].into()),
-            Piece::Opening(READY.into()),
-            Piece::Ping(b"\x04\x05\x04PONG".into()),
-            Piece::Message { envelope: vec![MORE, 0], payload: vec![COMMAND; 300].into() },
-            Piece::Message { envelope: Vec::new(), payload: Bytes::new() },
+            Decoded::Opening(vec![SIGNATURE; GREETING].into()),
+            Decoded::Opening(READY.into()),
+            Decoded::Ping(b"\x04\x05\x04PONG".into()),
+            Decoded::Message { envelope: vec![MORE, 0], payload: vec![COMMAND; 300].into() },
+            Decoded::Message { envelope: Vec::new(), payload: Bytes::new() },
         ];
         for size in 1..=sample().len() {
-            assert_eq!(cut(&sample(), size).unwrap(), expected);
+            assert_eq!(decode(&sample(), size).unwrap(), expected);
         }
     }
 
@@ -195,7 +199,7 @@ mod tests {
             for _ in 0..2 {
                 stream[rng.usize(GREETING..GREETING + 30)] = rng.u8(..) >> rng.u8(..8);
             }
-            assert_eq!(cut(&stream, rng.usize(1..20)).ok(), cut(&stream, stream.len()).ok());
+            assert_eq!(decode(&stream, rng.usize(1..20)).ok(), decode(&stream, stream.len()).ok());
         }
     }
 }

@@ -7,11 +7,11 @@ use std::time::Duration;
 use tokio::sync::{Notify, mpsc};
 use tokio::task::JoinHandle;
 
-use super::ledger::{Heard, Ledger, ROUTES, Route};
+use super::ledger::{Event, Ledger, ROUTES, Route};
 use crate::frame::{self, Channel, Frame, FrameError};
 use crate::machine::Link;
 use crate::request::{Request, Response};
-use crate::transport::{Endpoint, Event};
+use crate::transport::{self, Endpoint};
 use crate::{Address, ClusterSecret};
 
 /// Events that are handed out before requests get their turn.
@@ -19,11 +19,13 @@ const BURST: usize = 256;
 /// A connection that owes an answer, and brings no byte for this long, may be stuck.
 const QUIET: Duration = Duration::from_millis(500);
 
-pub(super) struct Switchboard {
+/// The connections of one [`Remote`](super::Remote), and the task that serves them.
+pub(super) struct Multiplexer {
     shared: Arc<Shared>,
-    operator: Mutex<Option<JoinHandle<()>>>,
+    task: Mutex<Option<JoinHandle<()>>>,
 }
 
+/// What the calls and that task both use.
 struct Shared {
     addresses: Vec<Address>,
     secret: Option<ClusterSecret>,
@@ -31,14 +33,14 @@ struct Shared {
     unsent: Notify,
 }
 
-/// One call's connection to the switchboard.
-pub(super) struct Line<'a> {
+/// One request in all its attempts: its way to send them, and to hear what came of them.
+pub(super) struct Call<'a> {
     shared: &'a Shared,
     id: u64,
-    news: mpsc::Receiver<(usize, Heard)>,
+    news: mpsc::Receiver<(usize, Event)>,
 }
 
-impl Switchboard {
+impl Multiplexer {
     pub fn new(given: Vec<Address>, secret: Option<ClusterSecret>) -> Self {
         let mut addresses = Vec::new();
         for address in given {
@@ -48,34 +50,34 @@ impl Switchboard {
         }
         let ledger = Mutex::new(Ledger::new(addresses.len()));
         let shared = Arc::new(Shared { addresses, secret, ledger, unsent: Notify::new() });
-        Self { shared, operator: Mutex::new(None) }
+        Self { shared, task: Mutex::new(None) }
     }
 
     pub fn addresses(&self) -> &[Address] {
         &self.shared.addresses
     }
 
-    pub fn open_line(&self) -> Line<'_> {
-        let mut operator = self.operator.lock().unwrap_or_else(PoisonError::into_inner);
+    pub fn open_call(&self) -> Call<'_> {
+        let mut task = self.task.lock().unwrap_or_else(PoisonError::into_inner);
         // It has finished if the runtime of an earlier call is gone.
-        if operator.as_ref().is_none_or(JoinHandle::is_finished) {
+        if task.as_ref().is_none_or(JoinHandle::is_finished) {
             self.shared.forget_connections();
-            *operator = Some(tokio::spawn(operate(self.shared.clone())));
+            *task = Some(tokio::spawn(run(self.shared.clone())));
         }
         let (id, news) = self.shared.ledger().open();
-        Line { shared: &self.shared, id, news }
+        Call { shared: &self.shared, id, news }
     }
 }
 
-impl Drop for Switchboard {
+impl Drop for Multiplexer {
     fn drop(&mut self) {
-        if let Ok(Some(operator)) = self.operator.get_mut() {
-            operator.abort();
+        if let Ok(Some(task)) = self.task.get_mut() {
+            task.abort();
         }
     }
 }
 
-async fn operate(shared: Arc<Shared>) {
+async fn run(shared: Arc<Shared>) {
     // An endpoint has one connection to each address, so each route's number has its own.
     let mut endpoints: [_; ROUTES] = std::array::from_fn(|_| Endpoint::unbound());
     loop {
@@ -86,13 +88,13 @@ async fn operate(shared: Arc<Shared>) {
                 // The end of an earlier connection says nothing of the requests that leave now.
                 for (number, endpoint) in endpoints.iter_mut().enumerate() {
                     let earlier = std::iter::from_fn(|| endpoint.try_next_event());
-                    earlier.take(BURST).for_each(|event| shared.hand_out(number, event));
+                    earlier.take(BURST).for_each(|event| shared.dispatch(number, event));
                 }
                 shared.send_all(&endpoints);
             }
-            event = first.next_event() => shared.hand_out(0, event),
-            event = second.next_event() => shared.hand_out(1, event),
-            event = third.next_event() => shared.hand_out(2, event),
+            event = first.next_event() => shared.dispatch(0, event),
+            event = second.next_event() => shared.dispatch(1, event),
+            event = third.next_event() => shared.dispatch(2, event),
         }
     }
 }
@@ -105,7 +107,7 @@ impl Shared {
     fn forget_connections(&self) {
         for server in 0..self.addresses.len() {
             for number in 0..ROUTES {
-                self.ledger().hang_up(Route { server, number }, &Heard::Disconnected);
+                self.ledger().hang_up(Route { server, number }, &Event::Disconnected);
             }
         }
     }
@@ -123,10 +125,10 @@ impl Shared {
     }
 
     /// Takes in an event of the endpoint with this `number`.
-    fn hand_out(&self, number: usize, event: Event) {
-        let (Event::Frame(Link::Outbound(address), _)
-        | Event::Unreachable(address, _)
-        | Event::Disconnected(address)) = &event
+    fn dispatch(&self, number: usize, event: transport::Event) {
+        let (transport::Event::Frame(Link::Outbound(address), _)
+        | transport::Event::Unreachable(address, _)
+        | transport::Event::Disconnected(address)) = &event
         else {
             return;
         };
@@ -135,17 +137,17 @@ impl Shared {
         };
         let route = Route { server, number };
         match event {
-            Event::Frame(_, frame) => match responses(&frame) {
+            transport::Event::Frame(_, frame) => match responses(&frame) {
                 Ok(responses) => {
                     let mut ledger = self.ledger();
                     responses.into_iter().for_each(|response| ledger.answer(route, response));
                 }
                 Err(error) => self.ledger().warn(route, format!("a reply cannot be read: {error}")),
             },
-            Event::Unreachable(_, cause) => {
-                self.ledger().hang_up(route, &Heard::Unreachable(describe(&cause)));
+            transport::Event::Unreachable(_, cause) => {
+                self.ledger().hang_up(route, &Event::Unreachable(describe(&cause)));
             }
-            Event::Disconnected(_) => self.ledger().hang_up(route, &Heard::Disconnected),
+            transport::Event::Disconnected(_) => self.ledger().hang_up(route, &Event::Disconnected),
         }
     }
 }
@@ -165,7 +167,7 @@ fn describe(cause: &io::Error) -> String {
     }
 }
 
-impl Line<'_> {
+impl Call<'_> {
     pub fn id(&self) -> u64 {
         self.id
     }
@@ -196,7 +198,7 @@ impl Line<'_> {
         self.shared.unsent.notify_one();
     }
 
-    /// Whether an attempt may yet be answered, or its answer is still to be heard.
+    /// Whether an attempt may yet be answered, or its answer is still to be read.
     pub fn expects_news(&self) -> bool {
         self.shared.ledger().is_open(self.id) || !self.news.is_empty()
     }
@@ -206,12 +208,12 @@ impl Line<'_> {
         self.shared.ledger().may_have_landed(self.id)
     }
 
-    pub async fn hear(&mut self) -> (usize, Heard) {
-        self.news.recv().await.expect("the call keeps its sender until the line is dropped")
+    pub async fn next_event(&mut self) -> (usize, Event) {
+        self.news.recv().await.expect("the ledger keeps the sender until the call is dropped")
     }
 }
 
-impl Drop for Line<'_> {
+impl Drop for Call<'_> {
     fn drop(&mut self) {
         self.shared.ledger().close(self.id);
     }
