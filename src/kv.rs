@@ -18,6 +18,7 @@ const PATIENCE: Duration = Duration::from_millis(4500);
 /// Before a get that found no quorum is sent again.
 const PAUSE: Duration = Duration::from_millis(200);
 
+/// The flags and subcommands of `cesto kv`.
 #[derive(clap::Args)]
 pub struct KvArgs {
     #[command(subcommand)]

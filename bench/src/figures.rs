@@ -5,6 +5,7 @@ use std::fmt;
 
 use serde_json::{Map, Value, json};
 
+/// The bound that a figure must keep.
 #[derive(Clone, Copy)]
 enum Target {
     AtLeast(f64),
@@ -22,6 +23,7 @@ const TARGETS: [(&str, Target); 8] = [
     ("failed_with_one_node_down", Target::AtMost(0.0)),
 ];
 
+/// What each round measured, by the figure's name.
 #[derive(Default)]
 pub struct Figures(BTreeMap<String, Vec<f64>>);
 

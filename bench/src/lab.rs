@@ -13,8 +13,10 @@ use tempfile::TempDir;
 
 const PATIENCE: Duration = Duration::from_secs(300);
 
+/// A folder for one store's data and logs, which goes with this value.
 pub struct Lab(TempDir);
 
+/// A server's process, which ends with this value.
 pub struct Server(Child);
 
 impl Lab {

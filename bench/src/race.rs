@@ -2,9 +2,9 @@
 
 use anyhow::Result;
 
-use crate::Setup;
 use crate::figures::Figures;
 use crate::load::{flat_out, read, write};
+use crate::setup::Setup;
 use crate::steal::CpuTime;
 use crate::systems::{Cesto, Etcd, Redis, System};
 

@@ -4,11 +4,11 @@ use std::time::Instant;
 
 use anyhow::{Context, Result};
 
-use crate::Setup;
 use crate::figures::Figures;
 use crate::lab::eventually;
 use crate::load::{flat_out, read, write};
 use crate::race::IN_FLIGHT;
+use crate::setup::Setup;
 use crate::systems::{Cesto, System};
 
 /// Keys that one node misses, for the repair to find.

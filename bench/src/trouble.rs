@@ -6,11 +6,11 @@ use anyhow::Result;
 use rustix::process::Signal;
 use tokio::time::sleep;
 
-use crate::Setup;
 use crate::figures::Figures;
 use crate::lab::eventually;
 use crate::load::{flat_out, read, steady, write};
 use crate::race::{IN_FLIGHT, KEYS};
+use crate::setup::Setup;
 use crate::systems::{Cesto, System};
 
 const STORED: u64 = 10 * KEYS;

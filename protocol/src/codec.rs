@@ -1,7 +1,7 @@
 //! Bounded binary encoding, and the only module that names `bincode`.
 //!
 //! Left alone, bincode allocates whatever length its input announces and ignores trailing
-//! bytes. Here a byte string cannot claim more than a frame, and one from a stranger no more than
+//! bytes. Here a byte string cannot claim more than a frame, and one from a client no more than
 //! is [`present`]. Every collection read from outside goes through [`capped`], and input must be
 //! used up.
 

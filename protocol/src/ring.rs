@@ -6,6 +6,7 @@ use crate::members::NodeName;
 /// Tokens for each node. More of them even out the load.
 const TOKENS: usize = 512;
 
+/// One of a node's points on the ring.
 #[derive(Debug)]
 struct Token {
     node: u16,

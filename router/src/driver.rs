@@ -22,6 +22,7 @@ const LONELY: Duration = Duration::from_secs(6);
 /// For the requests under way to be answered, once the router is told to stop.
 const DRAIN: Duration = Duration::from_secs(1);
 
+/// A router, and all that it is connected to.
 pub struct Driver {
     pub router: Router,
     pub endpoint: Endpoint,

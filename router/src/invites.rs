@@ -8,6 +8,7 @@ use anyhow::anyhow;
 
 const FILE_BYTES: u64 = 64 * 1024;
 
+/// The file of `--invite-file`, which is read again while the router runs.
 pub struct InviteFile {
     path: PathBuf,
     failing: bool,

@@ -19,12 +19,14 @@ const HEDGE_AFTER: Duration = Duration::from_millis(1100);
 const SILENCE: Duration = Duration::from_millis(1500);
 const MAX_ATTEMPTS: usize = 4;
 
+/// One sending of a request to a node.
 struct Attempt {
     node: Address,
     at: Time,
     open: bool,
 }
 
+/// A client's request, from its arrival to its answer.
 pub struct Job {
     pub client: Link,
     pub request: Request,

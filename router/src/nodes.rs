@@ -22,6 +22,7 @@ const SILENT_AFTER: Duration = Duration::from_millis(100);
 const LOAD_MARGIN: usize = 64;
 const MAX_SEEDS: usize = 256;
 
+/// What the router knows of the node at one address.
 #[derive(Default)]
 struct Contact {
     /// When the oldest unanswered ping left.
@@ -38,6 +39,7 @@ struct Contact {
     refusal: Option<String>,
 }
 
+/// The members and seeds, and the choice among them for each request.
 pub struct Nodes {
     seeds: Vec<Address>,
     following: Following,

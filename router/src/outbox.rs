@@ -23,6 +23,7 @@ pub enum Batch {
     Full,
 }
 
+/// The messages that leave with the next flush.
 #[derive(Default)]
 pub struct Outbox {
     to_nodes: BTreeMap<Address, Vec<ToNode>>,

@@ -10,6 +10,7 @@ use crate::rate::household;
 const MAX_WAITING: usize = 20_000;
 const MAX_PER_CONNECTION: usize = 256;
 
+/// Counts the reads that wait for a change, to keep each client within its share.
 #[derive(Default)]
 pub struct Waiting {
     len: usize,
@@ -22,7 +23,7 @@ impl Waiting {
         self.len
     }
 
-    /// Connections cost a stranger nothing, so `per_address` bounds all of theirs together.
+    /// Connections cost an anonymous client nothing, so `per_address` bounds all of theirs together.
     pub fn is_full_for(&self, client: &Link, per_address: Option<u32>) -> bool {
         let of_address = self.by_address.get(&address(client)).copied().unwrap_or(0);
         let of_connection = self.by_connection.get(&client.without_envelope());

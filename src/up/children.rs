@@ -20,12 +20,14 @@ const LONGEST_PAUSE: Duration = Duration::from_secs(10);
 /// For a clean stop, before the kill.
 const GRACE: Duration = Duration::from_secs(4);
 
+/// The servers that `up` has started.
 pub struct Children {
     launcher: Arc<Launcher>,
     running: JoinSet<Death>,
     stopping: watch::Sender<bool>,
 }
 
+/// What every server is started with.
 struct Launcher {
     program: PathBuf,
     secret: String,

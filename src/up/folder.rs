@@ -13,6 +13,7 @@ use data_encoding::BASE32_NOPAD;
 /// Longer than a server takes to stop once its supervisor is gone.
 const ORPHANS_GONE: Duration = Duration::from_secs(10);
 
+/// The data folder of `up`, locked for as long as this value lives.
 pub struct Folder {
     pub local: LocalCluster,
     _supervisor_lock: File,

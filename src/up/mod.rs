@@ -19,6 +19,7 @@ use self::folder::Folder;
 
 const ROUTER: &str = "router";
 
+/// The flags of `cesto up`.
 #[derive(clap::Args)]
 pub struct UpArgs {
     /// How many nodes to run [default: 3, or as many as last time]

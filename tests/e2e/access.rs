@@ -1,4 +1,4 @@
-//! What a router that is open to others refuses: forgeries, replays, strangers and excess.
+//! What a router that is open to others refuses: forgeries, replays, the uninvited and excess.
 
 use std::fs;
 
@@ -180,7 +180,7 @@ fn the_invite_file_decides_who_makes_lists_and_applies_without_a_restart() {
 }
 
 #[test]
-fn the_rate_limit_holds_back_strangers_and_not_those_with_the_secret() {
+fn the_rate_limit_holds_back_anonymous_clients_and_not_those_with_the_secret() {
     let router_flags = &["--rate-limit", "5"];
     let cluster = Cluster::with(Plan { nodes: 1, router_flags, ..Plan::default() });
     let refusals = |secret: Option<&ClusterSecret>| -> Vec<Refusal> {

@@ -12,11 +12,12 @@ use cesto_common::{Address, ClusterSecret, Key};
 use serde_json::Value;
 
 use super::{Client, System};
-use crate::Setup;
 use crate::lab::{Lab, Server, eventually, free_ports, output};
+use crate::setup::Setup;
 
 const DEADLINE: Duration = Duration::from_secs(5);
 
+/// Three nodes and a router.
 pub struct Cesto {
     pub nodes: Vec<Server>,
     _router: Option<Server>,

@@ -9,6 +9,7 @@ use etcd_client::KvClient;
 use super::{Client, System};
 use crate::lab::{Lab, Server, eventually, free_ports};
 
+/// Three members.
 pub struct Etcd {
     members: Vec<Server>,
     urls: Vec<String>,

@@ -12,6 +12,7 @@ pub use self::etcd::Etcd;
 pub use self::redis::Redis;
 use crate::lab::Server;
 
+/// A running store that the benchmark can measure.
 pub trait System {
     type Client: Client;
 
@@ -27,6 +28,7 @@ pub trait System {
     }
 }
 
+/// A store's connection, as the load driver uses it.
 pub trait Client: Clone {
     /// Returns once at least two replicas have the value.
     async fn put(&mut self, key: &str, value: Bytes) -> Result<()>;

@@ -21,6 +21,7 @@ const SETTINGS: [[&str; 2]; 6] = [
     ["--repl-disable-tcp-nodelay", "no"],
 ];
 
+/// A primary and two replicas.
 pub struct Redis {
     servers: Vec<Server>,
     primary: u16,

@@ -21,8 +21,8 @@ fn a_newcomer_that_does_not_fit_is_refused_and_its_folder_stays_free() {
     let port = Port::reserve();
     let new = node(&cluster, "new", &port.address).args(["--seed", &cluster.nodes[0].address]);
     let refused = |cmd: Cmd, cause, cure| cmd.run().fails(1, cause).fails(1, cure);
-    let stranger = new.clone().env("CESTO_CLUSTER_SECRET", OTHER_SECRET);
-    refused(stranger, "has another cluster secret", "give this node the same one");
+    let other_secret = new.clone().env("CESTO_CLUSTER_SECRET", OTHER_SECRET);
+    refused(other_secret, "has another cluster secret", "give this node the same one");
     refused(new.clone().arg("--replicas=2"), "keeps 3 copies", "--replicas 3");
     for taken in ["--name=a", "--name=b"] {
         refused(new.clone().arg(taken), "is taken by the live node", "--name");
@@ -45,8 +45,8 @@ fn a_data_folder_serves_one_node_of_one_cluster() {
     let refused = |cmd: Cmd, cause, cure| cmd.run().fails(1, cause).fails(1, cure);
     refused(again.clone().arg("--name=z"), "belongs to the node a", "--name a");
     refused(again.clone().arg("--replicas=5"), "keeps 3 copies", "--replicas 3");
-    let stranger = again.clone().env("CESTO_CLUSTER_SECRET", OTHER_SECRET);
-    refused(stranger, "cluster with another secret", "empty data folder");
+    let other_secret = again.clone().env("CESTO_CLUSTER_SECRET", OTHER_SECRET);
+    refused(other_secret, "cluster with another secret", "empty data folder");
     let astray = again.args(["--seed", &other.nodes[0].address]);
     refused(astray, "belongs to another cluster", "empty data folder");
     cluster.nodes[0].restart();

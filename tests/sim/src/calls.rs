@@ -1,6 +1,5 @@
 //! Clients and admins: requests sent from outside the cluster, and their answers.
 
-use std::collections::BTreeMap;
 use std::time::Duration;
 
 use bytes::Bytes;
@@ -18,27 +17,19 @@ use crate::world::World;
 /// How long a client waits for an answer.
 pub const PATIENCE: Duration = Duration::from_secs(5);
 
-#[derive(Default)]
-pub struct Calls {
-    last_id: u64,
-    outcomes: BTreeMap<u64, Outcome>,
-    awaiting_ticket: BTreeMap<u64, Command>,
-    answers: BTreeMap<u64, Result<Answer, String>>,
-}
-
 impl World {
     /// Sends a request to a router or a node, and gives its id.
     pub fn submit(&mut self, via: Host, key: &Key, op: Op) -> u64 {
-        self.calls.last_id += 1;
-        let request = Request { id: self.calls.last_id, key: key.clone(), op };
+        self.answers.last_id += 1;
+        let request = Request { id: self.answers.last_id, key: key.clone(), op };
         let frame = frame::seal(Channel::Request, Some(&self.template.secret), &[request]);
         self.send(Host::CLIENTS, Link::Outbound(via.address()), frame);
-        self.calls.last_id
+        self.answers.last_id
     }
 
     /// The outcome of a request, once it has come.
     pub fn take_outcome(&mut self, id: u64) -> Option<Outcome> {
-        self.calls.outcomes.remove(&id)
+        self.answers.outcomes.remove(&id)
     }
 
     /// Sends a request and waits for its outcome.
@@ -72,16 +63,16 @@ impl World {
 
     /// Sends an admin's command to a node, and gives its id.
     pub fn command(&mut self, via: Host, command: Command) -> u64 {
-        self.calls.last_id += 1;
-        self.calls.awaiting_ticket.insert(self.calls.last_id, command);
-        self.ask(Link::Outbound(via.address()), self.calls.last_id, Ask::Ticket);
-        self.calls.last_id
+        self.answers.last_id += 1;
+        self.answers.awaiting_ticket.insert(self.answers.last_id, command);
+        self.ask(Link::Outbound(via.address()), self.answers.last_id, Ask::Ticket);
+        self.answers.last_id
     }
 
     /// Sends an admin's command and waits for the answer.
     pub fn admin(&mut self, via: Host, command: Command) -> Result<Answer, String> {
         let id = self.command(via, command);
-        let answer = self.wait_for(|world| world.calls.answers.remove(&id));
+        let answer = self.wait_for(|world| world.answers.to_admins.remove(&id));
         answer.unwrap_or_else(|| Err("no answer".into()))
     }
 
@@ -107,15 +98,15 @@ impl World {
         let frame = Frame::open(bytes, Some(&self.template.secret)).expect("servers send frames");
         if frame.channel == Channel::Response {
             let responses: Vec<Response> = frame.messages().expect("they are responses");
-            return self.calls.outcomes.extend(responses.into_iter().map(|r| (r.id, r.outcome)));
+            return self.answers.outcomes.extend(responses.into_iter().map(|r| (r.id, r.outcome)));
         }
         for admin::Response { id, outcome } in frame.messages().expect("they are for an admin") {
-            match (outcome, self.calls.awaiting_ticket.remove(&id)) {
+            match (outcome, self.answers.awaiting_ticket.remove(&id)) {
                 (Ok(Answer::Ticket(ticket)), Some(command)) => {
                     self.ask(link.clone(), id, Ask::Run(ticket, command));
                 }
                 (Ok(Answer::Ticket(_)), None) => {}
-                (outcome, _) => _ = self.calls.answers.entry(id).or_insert(outcome),
+                (outcome, _) => _ = self.answers.to_admins.entry(id).or_insert(outcome),
             }
         }
     }

@@ -10,12 +10,14 @@ use cesto_common::machine::Time;
 /// Numbers a put and its value, or a delete.
 pub type WriteId = u64;
 
+/// One put or delete, as its client knows it.
 struct Write {
     is_put: bool,
     replaces: BTreeSet<WriteId>,
     acknowledged: Option<Time>,
 }
 
+/// Every write to one key.
 #[derive(Default)]
 pub struct History {
     writes: BTreeMap<WriteId, Write>,

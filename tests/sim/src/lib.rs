@@ -5,6 +5,7 @@
 //! steer a world by hand; [`run`] lets a nemesis loose on one while clients work, and then checks
 //! the store's promises.
 
+mod answers;
 mod calls;
 mod census;
 mod disk;

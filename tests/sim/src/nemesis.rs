@@ -15,6 +15,7 @@ use crate::world::World;
 /// Nodes that are never told to leave, so that the data has somewhere to go.
 const STAYING: usize = 2;
 
+/// One move of the nemesis.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Fault {
     Join,
@@ -67,6 +68,7 @@ impl Fault {
     ];
 }
 
+/// Deals faults, and stands in for the admin who must act on some of them.
 pub struct Nemesis {
     /// Nodes that are to be running in the end, unless they have left.
     nodes: Vec<Host>,

@@ -51,11 +51,13 @@ impl Role {
     }
 }
 
+/// A running state machine.
 pub enum Server {
     Node(Box<Node>),
     Router(Box<Router>),
 }
 
+/// A host's server, its disk, and what the driver would know of them.
 pub struct Process {
     pub role: Role,
     /// Whether it is a node that is not of the cluster under test.

@@ -16,6 +16,7 @@ use crate::world::World;
 const PATIENCE: Duration = Duration::from_millis(1500);
 const ATTEMPTS: u8 = 3;
 
+/// A request, in all its attempts.
 struct Call {
     id: u64,
     key: usize,
@@ -25,6 +26,7 @@ struct Call {
     attempts: u8,
 }
 
+/// One client, with at most one request under way.
 #[derive(Default)]
 struct Client {
     call: Option<Call>,
@@ -33,6 +35,7 @@ struct Client {
     idle_until: Time,
 }
 
+/// The clients of raw keys, and the history of each key.
 pub struct Workload {
     /// What its keys start with.
     prefix: &'static str,

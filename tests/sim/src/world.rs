@@ -12,7 +12,7 @@ use cesto_common::view::View;
 use cesto_node::{Config, Exit, Node};
 use fastrand::Rng;
 
-use crate::calls::Calls;
+use crate::answers::Answers;
 use crate::disk::MemoryDisk;
 use crate::network::{Host, Network};
 use crate::process::{Event, Process, Role, Server};
@@ -26,7 +26,7 @@ pub struct World {
     /// Whether new nodes have their address for a name, as they do with no `--name`.
     pub(crate) is_nameless: bool,
     pub(crate) rng: Rng,
-    pub(crate) calls: Calls,
+    pub(crate) answers: Answers,
     now: Time,
     processes: Vec<Process>,
     /// By time, then by the order of their making; each for one boot of one host.
@@ -45,7 +45,7 @@ impl World {
             template,
             is_nameless: false,
             rng: Rng::with_seed(seed),
-            calls: Calls::default(),
+            answers: Answers::default(),
             now: Time::ZERO,
             processes: vec![Process::new(Role::Clients)],
             events: BTreeMap::new(),

@@ -1,6 +1,7 @@
 //! Stories of what a cluster must survive, each played on the simulator.
 #![allow(clippy::unwrap_used, reason = "a test fails by panicking")]
 
+mod anonymous;
 mod clusters;
 mod damage;
 mod features;
@@ -12,7 +13,6 @@ mod quorums;
 mod repair;
 mod seeds;
 mod storage;
-mod strangers;
 mod versions;
 
 use std::time::Duration;
