@@ -15,34 +15,21 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-pub mod aisle;
-pub mod amount;
 pub mod cli;
-pub mod entry;
-pub mod files;
-pub mod limits;
-pub mod name;
 
 mod device;
-mod edit;
-mod error;
-mod ids;
-mod keys;
-mod link;
-mod list;
 mod network;
+mod qr;
 mod random;
-mod seal;
 mod store;
-mod view;
 mod web;
 
 pub use cesto_common::Address;
+pub use cesto_lists::{
+    Action, Change, Closure, Edit, Edited, Error, Item, LINK_VERSION, Link, ListId, ListView,
+    NeedId, Note, OperationId, Result, SEALED_VERSION, Seen, Target, aisle, amount, entry, files,
+    limits, name,
+};
+use cesto_lists::{keys, link, list, seal};
 pub use device::{Access, Device, ListRef, Lists, Shared, Synced, Update, Warning, Watch};
-pub use edit::{Action, Change, Edit, Edited, Seen, Target};
-pub use error::{Error, Result};
-pub use ids::{ListId, NeedId, OperationId};
-pub use link::{LINK_VERSION, Link};
-pub use seal::{Closure, SEALED_VERSION};
 pub use store::{Revision, STORE_VERSION};
-pub use view::{Item, ListView, Note};

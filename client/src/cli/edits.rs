@@ -151,7 +151,9 @@ pub fn set(session: &Session, text: &str) -> Result<()> {
         let edited = last.insert(session.edit(&Edit::Set(name.as_str().into(), amount))?);
         changes.append(&mut edited.changes);
     }
-    last.map_or(Ok(()), |last| report(session, &Edited { changes, ..last }))
+    let Some(mut last) = last else { return Ok(()) };
+    last.changes = changes;
+    report(session, &last)
 }
 
 pub fn rename(session: &Session, first: String, more: Vec<String>) -> Result<()> {

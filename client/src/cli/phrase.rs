@@ -42,6 +42,7 @@ pub fn change(change: &Change) -> String {
         Action::Aisle | Action::OrderedAisles => format!("put {name} in {detail}"),
         Action::Noted => format!("noted on {name}: {detail}"),
         Action::RemovedNote => format!("removed a note from {name}: {detail}"),
+        _ => format!("changed {name}"),
     }
 }
 

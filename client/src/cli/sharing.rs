@@ -30,7 +30,7 @@ pub fn share(session: &Session, read_only: bool, rotate: bool, qr: bool) -> Resu
     session.print(json, &format!("{link}\n"))?;
     if qr {
         let advice = "the link names too many routers for a QR code; send it as text";
-        output::qr_code(&link.qr_code().context(advice)?);
+        output::qr_code(&crate::qr::of_link(link).context(advice)?);
     }
     if let Some(error) = &shared.unsynced {
         output::warn(format_args!("others get the list only after `cesto sync` works: {error}"));

@@ -20,6 +20,7 @@ use super::exchange::Exchange;
 use super::record::{Record, Shelf};
 use crate::link::Ticket;
 use crate::list::List;
+use crate::random::SystemRandom;
 use crate::seal::{self, Contents};
 use crate::store::Transaction;
 use crate::{Error, Result};
@@ -74,7 +75,7 @@ impl Exchange<'_> {
     /// `None` if the key has too many siblings.
     async fn put_blind(&self, list: &List) -> Result<Option<Stored>> {
         let mut exchange = self.clone();
-        let sealed = seal::seal(&self.ticket.keys, &Contents::Open(list));
+        let sealed = seal::seal(&self.ticket.keys, &Contents::Open(list), &SystemRandom);
         let is_stored = exchange.put(Bytes::new(), sealed).await?;
         Ok(is_stored.then(|| Stored { ticket: exchange.ticket, clock: list.clock().clone() }))
     }

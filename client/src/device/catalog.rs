@@ -9,6 +9,7 @@ use crate::keys::Keys;
 use crate::link::{ROUTERS, Ticket};
 use crate::list::{Fact, label};
 use crate::name::{Found, ItemKey, ItemName, excerpt, find};
+use crate::random::SystemRandom;
 use crate::store::Transaction;
 use crate::{Error, ListId, ListView, Result};
 
@@ -143,9 +144,10 @@ impl Device {
             let advice = "use that one, or choose another name";
             return Err(Error::Input(format!("there is a list \"{taken}\" already; {advice}")));
         }
-        let ticket = Ticket { keys: Keys::generate(), permit: None, routers: Vec::new() };
+        let ticket =
+            Ticket { keys: Keys::generate(&SystemRandom), permit: None, routers: Vec::new() };
         let mut record = Record::enter(store, &name, ticket)?;
-        record.replica.state([Fact::Title(name)]);
+        record.replica.state([Fact::Title(name)], &SystemRandom);
         record.fetched = true;
         record.adopt_routers(store, &self.routers)?;
         record.save(store)?;

@@ -4,6 +4,7 @@ use super::catalog::{Catalog, ListRef};
 use super::record::{Record, Shelf};
 use super::{Device, history, suggestions};
 use crate::list::{Fact, MadeNeeds};
+use crate::random::SystemRandom;
 use crate::store::Transaction;
 use crate::{Change, Edit, Edited, NeedId, OperationId, Result, Seen, Target};
 
@@ -44,7 +45,7 @@ impl Device {
             && let Some(needs) = store.get(key)?
         {
             let list = self.show(&record);
-            return Ok(Edited { changes: Vec::new(), repeated: true, needs, list });
+            return Ok(Edited::new(Vec::new(), true, needs, list));
         }
         record.refuse_unless_writable()?;
         let (changes, needs) = match edit {
@@ -60,7 +61,7 @@ impl Device {
             store.put(key, &needs)?;
         }
         record.save(store)?;
-        Ok(Edited { changes, repeated: false, needs, list: self.show(&record) })
+        Ok(Edited::new(changes, false, needs, self.show(&record)))
     }
 }
 
@@ -76,7 +77,7 @@ fn apply(
         let needs = store.get(&record.key(Shelf::Operation(operation)))?;
         made.extend(needs.map(|needs| (operation, needs)));
     }
-    let steps = record.replica.edit(edit, &made)?;
+    let steps = record.replica.edit(edit, &made, &SystemRandom)?;
     let changes = steps.changes();
     if steps.took_effect() {
         history::push(store, record, operation, &steps)?;
@@ -96,11 +97,7 @@ fn seen_in(edit: &Edit) -> impl Iterator<Item = &Seen> {
         | Edit::RemoveNote(target, _)
         | Edit::Note { item: target, .. } => (std::slice::from_ref(target), &[]),
         Edit::Clear(seen) => (&[], seen.as_deref().unwrap_or_default()),
-        Edit::Add(_)
-        | Edit::Import(_)
-        | Edit::OrderAisles(_)
-        | Edit::Undo
-        | Edit::UndoOperation(_) => (&[], &[]),
+        _ => (&[], &[]),
     };
     let seen = targets.iter().filter_map(|t| if let Target::Seen(s) = t { Some(s) } else { None });
     seen.chain(cleared)

@@ -13,6 +13,7 @@ use super::{Device, Warning};
 use crate::link::Ticket;
 use crate::list::List;
 use crate::network::{Answer, explain, is_refusal};
+use crate::random::SystemRandom;
 use crate::seal::{self, Closure, Contents};
 use crate::{Error, Result};
 
@@ -105,7 +106,7 @@ impl Exchange<'_> {
             if siblings.warnings.contains(&Warning::NewerFormat) {
                 return Err(Error::Upgrade(Warning::NewerFormat.to_string()));
             }
-            let notice = seal::seal(&self.ticket.keys, &Contents::Closed(closure));
+            let notice = seal::seal(&self.ticket.keys, &Contents::Closed(closure), &SystemRandom);
             if self.put(found.context, notice).await? {
                 return Ok(closure);
             }

@@ -4,6 +4,7 @@ use cesto_common::Digest;
 
 use super::record::{Record, Shelf};
 use crate::list::Steps;
+use crate::random::SystemRandom;
 use crate::store::Transaction;
 use crate::{Change, OperationId, Result, limits};
 
@@ -52,7 +53,7 @@ fn undo(store: &mut Transaction, record: &mut Record, number: u64) -> Result<Vec
     {
         record.history.end = last;
     }
-    record.replica.undo(&mut steps);
+    record.replica.undo(&mut steps, &SystemRandom);
     Ok(steps.changes())
 }
 

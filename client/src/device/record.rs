@@ -9,6 +9,7 @@ use super::catalog::{Catalog, ListRef};
 use crate::link::{ROUTERS, Ticket};
 use crate::list::{Replica, show};
 use crate::name::ItemName;
+use crate::random::SystemRandom;
 use crate::store::Transaction;
 use crate::{Closure, Error, ListId, ListView, OperationId, Result};
 
@@ -74,13 +75,13 @@ impl Shelf {
 impl Record {
     /// Enters a new list in the catalog, as the current one.
     pub fn enter(store: &mut Transaction, name: &ItemName, ticket: Ticket) -> Result<Self> {
-        let id = ListId::random();
+        let id = ListId::random(&SystemRandom);
         let place = Catalog::update(store, |catalog| Place {
             id,
             name: catalog.name(id, name).to_string(),
             home_routers: catalog.routers.clone(),
         })?;
-        let (replica, retiring) = (Replica::new(store.identity()), Vec::new());
+        let (replica, retiring) = (Replica::new(store.identity(), &SystemRandom), Vec::new());
         let (closed, seen) = (None, None);
         Ok(Self { place, ticket, replica, closed, fetched: false, seen, retiring, history: 0..0 })
     }
@@ -92,7 +93,7 @@ impl Record {
             Error::Storage(format!("this home has lost \"{name}\"; restore it from a backup"))
         })?;
         record.place = Place { id, name: name.to_string(), home_routers: catalog.routers };
-        record.replica.settle_in(store.identity());
+        record.replica.settle_in(store.identity(), &SystemRandom);
         Ok(record)
     }
 
@@ -162,37 +163,20 @@ impl Record {
         let replica = &self.replica;
         let sent = if pending { replica.cluster_clock() } else { replica.list().clock() };
         let shown = show(replica.list(), sent);
-        ListView {
-            id: self.place.id,
-            name: self.place.name.clone(),
-            items: shown.items,
-            aisles: shown.aisles,
-            chosen_aisles: shown.chosen_aisles,
-            pending,
-            pending_edits: if pending { replica.pending_edits() } else { 0 },
-            read_only: self.ticket.keys.is_read_only(),
-            closed: self.closed,
-            fetched: self.fetched,
-            can_undo: !self.history.is_empty() && self.refuse_unless_writable().is_ok(),
-            routers,
-        }
+        let mut view = ListView::empty(self.place.id, self.place.name.clone(), routers);
+        view.items = shown.items;
+        view.aisles = shown.aisles;
+        view.chosen_aisles = shown.chosen_aisles;
+        view.pending = pending;
+        view.pending_edits = if pending { replica.pending_edits() } else { 0 };
+        view.read_only = self.ticket.keys.is_read_only();
+        view.closed = self.closed;
+        view.fetched = self.fetched;
+        view.can_undo = !self.history.is_empty() && self.refuse_unless_writable().is_ok();
+        view
     }
 }
 
 fn closed(name: &str, closure: Closure) -> Error {
     Error::Denied(format!("\"{name}\" {}", closure.advice()))
-}
-
-impl Closure {
-    /// What happened and what to do, to follow a list's name in a sentence.
-    pub fn advice(self) -> &'static str {
-        match self {
-            Self::Rotated => {
-                "has moved to a new link; ask for it and join it, which carries your edits over"
-            }
-            Self::Dropped => {
-                "was closed for everyone; this device keeps its copy until you drop it"
-            }
-        }
-    }
 }

@@ -11,6 +11,7 @@ use super::sync::{PATIENCE, Synced, Warning};
 use crate::keys::{Keys, Rotation};
 use crate::link::{ROUTERS, Ticket};
 use crate::list::{Fact, former_keys, label};
+use crate::random::SystemRandom;
 use crate::seal::{self, Closure, Contents};
 use crate::store::Transaction;
 use crate::{Error, Link, ListView, Result};
@@ -87,8 +88,10 @@ impl Device {
         record.refuse_unless_writable()?;
 
         // A router that will not make the new key must say so before the old one is given up.
-        let ticket = Ticket { keys: Keys::generate(), permit: None, ..record.ticket.clone() };
-        let sealed = seal::seal(&ticket.keys, &Contents::Open(record.replica.list()));
+        let ticket =
+            Ticket { keys: Keys::generate(&SystemRandom), permit: None, ..record.ticket.clone() };
+        let sealed =
+            seal::seal(&ticket.keys, &Contents::Open(record.replica.list()), &SystemRandom);
         let mut exchange = Exchange { ticket, ..self.exchange(&record, deadline) };
         if !exchange.put(Default::default(), sealed).await? {
             return Err(contended());
@@ -97,7 +100,9 @@ impl Device {
         let record = self.amend(record.place.id, move |record| {
             let rotation =
                 record.ticket.keys.signer().map(|s| Rotation::new(&s, new.keys.public()));
-            record.replica.state(rotation.map(|rotation| Fact::Rotation(rotation.into())));
+            record
+                .replica
+                .state(rotation.map(|rotation| Fact::Rotation(rotation.into())), &SystemRandom);
             let old = record.rekey(new);
             record.retiring.push(old);
         });
@@ -185,7 +190,7 @@ fn not_read() -> Error {
 fn closed_link(closure: Closure) -> Error {
     Error::Denied(String::from(match closure {
         Closure::Rotated => "this link was replaced; ask for the new link",
-        Closure::Dropped => "this link's list was closed for everyone; ask for a link to another",
+        _ => "this link's list was closed for everyone; ask for a link to another",
     }))
 }
 

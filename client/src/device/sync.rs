@@ -22,6 +22,7 @@ use super::{Device, suggestions};
 use crate::keys::Keys;
 use crate::link::Ticket;
 use crate::list::{self, List};
+use crate::random::SystemRandom;
 use crate::seal::{self, Closure, Contents};
 use crate::store::Transaction;
 use crate::{Change, Error, ListId, ListView, Result, limits};
@@ -247,7 +248,7 @@ impl Device {
             && !warnings.contains(&Warning::NewerFormat);
         let put = (allowed && (record.has_news() || untidy)).then(|| {
             let list = record.replica.list();
-            (list.clock().clone(), seal::seal(&ticket.keys, &Contents::Open(list)))
+            (list.clock().clone(), seal::seal(&ticket.keys, &Contents::Open(list), &SystemRandom))
         });
         warnings.extend(is_echo.then_some(Warning::NotRead));
         let quiet = Synced::quiet(self.show(&record), Some(found.digest));
@@ -284,7 +285,7 @@ fn take_in(record: &mut Record, siblings: Vec<List>) -> Result<Vec<Change>> {
     let ours = record.replica.list();
     let knows = |theirs: &List| theirs.clock() <= ours.clock();
     let before = (!siblings.iter().all(knows)).then(|| show(ours));
-    record.replica.merge_cluster(siblings, !record.ticket.keys.is_read_only());
+    record.replica.merge_cluster(siblings, !record.ticket.keys.is_read_only(), &SystemRandom);
     let list = record.replica.list();
     if list.len() > DOTS
         || list.clock().dots.len() > ACTORS
@@ -309,7 +310,7 @@ fn arrive(store: &mut Transaction, mut joined: Record, siblings: &[List]) -> Res
     if let Some(mut heir) = others.into_iter().find(|record| is_former(&record.ticket.keys)) {
         Catalog::update(store, |catalog| catalog.hand_over(id, heir.place.id))?;
         joined.erase(store)?;
-        heir.replica.merge(joined.replica.list().clone(), false);
+        heir.replica.merge(joined.replica.list().clone(), false, &SystemRandom);
         heir.rekey(joined.ticket);
         joined = heir;
     }

@@ -33,7 +33,7 @@ impl From<Error> for Refusal {
             Error::Input(_) => StatusCode::UNPROCESSABLE_ENTITY,
             Error::Denied(_) => StatusCode::CONFLICT,
             Error::Unreachable(_) => StatusCode::SERVICE_UNAVAILABLE,
-            Error::Upgrade(_) | Error::Storage(_) => StatusCode::INTERNAL_SERVER_ERROR,
+            _ => StatusCode::INTERNAL_SERVER_ERROR,
         };
         Self::new(status, error)
     }

@@ -24,7 +24,7 @@ pub async fn share(State(hub): Shared, Body(Share { list, read_only }): Body<Sha
     let crate::Shared { link, unsynced, .. } = hub.device.share(list, access).await?;
     let answer = json!({
         "link": link.to_string(),
-        "qr": link.qr_code().as_ref().map(modules),
+        "qr": crate::qr::of_link(&link).as_ref().map(modules),
         "read_only": link.is_read_only(),
         "loopback_only": link.is_loopback_only(),
         "synced": unsynced.is_none(),

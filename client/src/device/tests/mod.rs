@@ -5,6 +5,8 @@ mod formats;
 mod homes;
 mod lists;
 mod outages;
+#[path = "../../../../lists/src/list/tests/script.rs"]
+mod script;
 mod sharing;
 mod syncing;
 mod watching;
@@ -18,8 +20,8 @@ use tempfile::TempDir;
 use self::cluster::Cluster;
 use super::ListRef::Current;
 use super::{Access, Device, Synced};
-use crate::list::tests::{summary, typed};
 use crate::{Link, ListView};
+use script::{summary, typed};
 
 struct World {
     cluster: Arc<Cluster>,

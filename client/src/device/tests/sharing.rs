@@ -2,6 +2,7 @@ use super::*;
 use crate::device::Record;
 use crate::keys::{Keys, Rotation};
 use crate::list::Fact;
+use crate::random::SystemRandom;
 use crate::{Address, Closure, Error};
 
 fn addresses(text: &str) -> Vec<Address> {
@@ -94,9 +95,10 @@ async fn a_list_that_only_claims_to_succeed_another_is_kept_apart() {
     let (ann, eve) = (world.device("ann"), world.device("eve"));
     let from = ann.run("add milk").link().await.0.keys.public();
     let to = eve.run("add tea").link().await.0.keys.public();
-    let mut claim = Rotation::new(&Keys::generate().signer().unwrap(), to);
+    let mut claim = Rotation::new(&Keys::generate(&SystemRandom).signer().unwrap(), to);
     claim.from = from;
-    let state = |record: &mut Record| record.replica.state([Fact::Rotation(claim.into())]);
+    let state =
+        |record: &mut Record| record.replica.state([Fact::Rotation(claim.into())], &SystemRandom);
     eve.amend(eve.now().id, state).await.unwrap();
     assert_eq!(summary(&ann.join(&eve.link().await).await.unwrap().list.items), "tea");
     assert_eq!(ann.lists().unwrap().lists.len(), 2);

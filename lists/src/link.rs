@@ -1,0 +1,151 @@
+//! Share links: a list's keys and routers as one word that survives a chat or a shell.
+
+use std::fmt;
+use std::str::FromStr;
+
+use cesto_protocol::codec::{self, DecodeError};
+use cesto_protocol::{Address, Digest};
+use data_encoding::BASE32_NOPAD;
+use serde::{Deserialize, Serialize};
+
+use crate::Error;
+use crate::keys::Keys;
+
+/// The format version of share links.
+pub const LINK_VERSION: u8 = 1;
+/// Routers in a link.
+pub const ROUTERS: usize = 16;
+const SCHEME: &str = "cesto:";
+const LONGEST: usize = 8192;
+
+/// Lets its holder join a list. It is a secret: `Display` writes it, and `Debug` does not.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Link(#[doc(hidden)] pub Ticket);
+
+/// What it takes to reach a list.
+#[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Ticket {
+    pub keys: Keys,
+    /// Lets the holder create this one list on a router that asks for invites.
+    pub permit: Option<Digest>,
+    #[serde(deserialize_with = "codec::capped::<_, _, ROUTERS>")]
+    pub routers: Vec<Address>,
+}
+
+impl Link {
+    /// Whether its holder can only look.
+    pub fn is_read_only(&self) -> bool {
+        self.0.keys.is_read_only()
+    }
+
+    /// The routers that it names.
+    pub fn routers(&self) -> &[Address] {
+        &self.0.routers
+    }
+
+    /// Whether it names no router that another machine can reach.
+    pub fn is_loopback_only(&self) -> bool {
+        self.routers().iter().all(Address::is_loopback)
+    }
+}
+
+fn checksum(body: &[u8]) -> [u8; 4] {
+    let hash = blake3::derive_key("cesto 1 link checksum", body);
+    std::array::from_fn(|i| hash[i])
+}
+
+fn spell(mut bytes: Vec<u8>) -> String {
+    bytes.extend(checksum(&bytes));
+    format!("{SCHEME}{}", BASE32_NOPAD.encode(&bytes).to_ascii_lowercase())
+}
+
+impl fmt::Display for Link {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(&spell(codec::encode_versioned(LINK_VERSION, &self.0)))
+    }
+}
+
+impl fmt::Debug for Ticket {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.debug_struct("Ticket").field("routers", &self.routers).finish_non_exhaustive()
+    }
+}
+
+impl FromStr for Link {
+    type Err = Error;
+
+    /// Forgives letter case, line breaks, and the punctuation that a message puts around a link.
+    fn from_str(text: &str) -> Result<Self, Error> {
+        let refuse = |cause: &str| {
+            Error::Input(format!("{cause}; copy all of what `cesto share` prints, and try again"))
+        };
+        if text.len() > LONGEST {
+            return Err(refuse("this is too long for a share link"));
+        }
+        let text: String = text.split_whitespace().collect::<String>().to_ascii_uppercase();
+        let letters = text
+            .trim_matches(|c: char| !c.is_alphanumeric())
+            .strip_prefix(&SCHEME.to_ascii_uppercase())
+            .ok_or_else(|| refuse("this is not a share link, which starts with \"cesto:\""))?;
+        let bytes = BASE32_NOPAD.decode(letters.as_bytes()).unwrap_or_default();
+        let (body, _) = bytes
+            .split_last_chunk()
+            .filter(|(body, sum)| checksum(body) == **sum)
+            .ok_or_else(|| refuse("the link is cut short or mistyped: its checksum is wrong"))?;
+        codec::decode_versioned(LINK_VERSION, body).map(Self).map_err(|error| match error {
+            DecodeError::Newer { .. } => Error::Upgrade(format!("cannot read the link: {error}")),
+            DecodeError::Malformed(_) => refuse("the link holds no list"),
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn link() -> Link {
+        let routers = vec!["shop.example:7460".parse().unwrap(), "[::1]:80".parse().unwrap()];
+        let keys = Keys::Write { secret: [7; 32] };
+        Link(Ticket { keys, permit: Some(Digest([9; 16])), routers })
+    }
+
+    #[test]
+    fn a_link_survives_capitals_line_breaks_and_quotes() {
+        let text = link().to_string();
+        let wrapped = format!(" <{}\r\n  {}>.\n", &text[..40], &text[40..]);
+        for typed in [text.to_uppercase(), wrapped, text] {
+            assert_eq!(typed.parse(), Ok(link()));
+        }
+    }
+
+    #[test]
+    fn every_cut_and_every_wrong_letter_is_refused_by_the_checksum() {
+        let text = link().to_string();
+        for at in SCHEME.len() + 1..text.len() {
+            let other = if &text[at..=at] == "a" { "b" } else { "a" };
+            for broken in [text[..at].into(), [&text[..at], other, &text[at + 1..]].concat()] {
+                let error = broken.parse::<Link>().unwrap_err().to_string();
+                assert!(error.contains("checksum") && !error.contains(&text[6..14]), "{error}");
+            }
+        }
+    }
+
+    #[test]
+    fn other_text_is_no_link() {
+        for typed in ["", "cesto:", "https://shop.example", "é", &"a".repeat(100_000)] {
+            assert!(matches!(typed.parse::<Link>(), Err(Error::Input(_))));
+        }
+        assert!(matches!(spell(vec![LINK_VERSION, 9]).parse::<Link>(), Err(Error::Input(_))));
+    }
+
+    #[test]
+    fn a_newer_link_asks_for_an_upgrade() {
+        assert!(matches!(spell(vec![LINK_VERSION + 1]).parse::<Link>(), Err(Error::Upgrade(_))));
+    }
+
+    #[test]
+    fn debug_output_holds_no_key() {
+        let shown = format!("{:?}", link());
+        assert_eq!(shown, "Link(Ticket { routers: [shop.example:7460, [::1]:80], .. })");
+    }
+}
