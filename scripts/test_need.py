@@ -23,7 +23,6 @@ SCRIPTS = {
     "package": "dpkg-dev",
     "package-test cesto": "systemd",
     "power-cut": "strace",
-    "power-cut": "strace",
 }
 
 

@@ -21,7 +21,7 @@ RELEASES = [
         "8947318a3cd84533821b917507af13d9a31ef304",
         outdated_tests={
             "membership::a_newcomer_that_joined_a_wiped_first_node_"
-            "follows_it_back_to_the_cluster": "it merges two clusters that both hold records, and those now stay apart",
+            "follows_it_back_to_the_cluster": "clusters that both hold records no longer merge",
         },
     ),
 ]
