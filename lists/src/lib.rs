@@ -26,9 +26,9 @@ mod random;
 mod view;
 
 pub use edit::{Action, Change, Edit, Edited, Seen, Target};
-pub use error::{Error, Result};
+pub use error::{DetailedError, DetailedResult, Error, Result};
 pub use ids::{ListId, NeedId, OperationId};
-pub use link::{LINK_VERSION, Link};
+pub use link::{LINK_VERSION, Link, parse_link};
 pub use random::Random;
 pub use seal::{Closure, SEALED_VERSION};
 pub use view::{Item, ListView, Note};

@@ -8,8 +8,8 @@ use cesto_protocol::{Address, Digest};
 use data_encoding::BASE32_NOPAD;
 use serde::{Deserialize, Serialize};
 
-use crate::Error;
 use crate::keys::Keys;
+use crate::{DetailedError, DetailedResult, Error};
 
 /// The format version of share links.
 pub const LINK_VERSION: u8 = 1;
@@ -76,27 +76,32 @@ impl FromStr for Link {
 
     /// Forgives letter case, line breaks, and the punctuation that a message puts around a link.
     fn from_str(text: &str) -> Result<Self, Error> {
-        let refuse = |cause: &str| {
-            Error::Input(format!("{cause}; copy all of what `cesto share` prints, and try again"))
-        };
-        if text.len() > LONGEST {
-            return Err(refuse("this is too long for a share link"));
-        }
-        let text: String = text.split_whitespace().collect::<String>().to_ascii_uppercase();
-        let letters = text
-            .trim_matches(|c: char| !c.is_alphanumeric())
-            .strip_prefix(&SCHEME.to_ascii_uppercase())
-            .ok_or_else(|| refuse("this is not a share link, which starts with \"cesto:\""))?;
-        let bytes = BASE32_NOPAD.decode(letters.as_bytes()).unwrap_or_default();
-        let (body, _) = bytes
-            .split_last_chunk()
-            .filter(|(body, sum)| checksum(body) == **sum)
-            .ok_or_else(|| refuse("the link is cut short or mistyped: its checksum is wrong"))?;
-        codec::decode_versioned(LINK_VERSION, body).map(Self).map_err(|error| match error {
-            DecodeError::Newer { .. } => Error::Upgrade(format!("cannot read the link: {error}")),
-            DecodeError::Malformed(_) => refuse("the link holds no list"),
-        })
+        Ok(parse_link(text)?)
     }
+}
+
+/// Reads a link as [`str::parse`] does, for a front end with its own advice on a broken one.
+pub fn parse_link(text: &str) -> DetailedResult<Link> {
+    let refuse = |cause| DetailedError::BrokenLink { cause };
+    if text.len() > LONGEST {
+        return Err(refuse("this is too long for a share link"));
+    }
+    let text: String = text.split_whitespace().collect::<String>().to_ascii_uppercase();
+    let letters = text
+        .trim_matches(|c: char| !c.is_alphanumeric())
+        .strip_prefix(&SCHEME.to_ascii_uppercase())
+        .ok_or_else(|| refuse("this is not a share link, which starts with \"cesto:\""))?;
+    let bytes = BASE32_NOPAD.decode(letters.as_bytes()).unwrap_or_default();
+    let (body, _) = bytes
+        .split_last_chunk()
+        .filter(|(body, sum)| checksum(body) == **sum)
+        .ok_or_else(|| refuse("the link is cut short or mistyped: its checksum is wrong"))?;
+    codec::decode_versioned(LINK_VERSION, body).map(Link).map_err(|error| match error {
+        DecodeError::Newer { .. } => {
+            Error::Upgrade(format!("cannot read the link: {error}")).into()
+        }
+        DecodeError::Malformed(_) => refuse("the link holds no list"),
+    })
 }
 
 #[cfg(test)]

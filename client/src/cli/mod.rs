@@ -3,6 +3,7 @@
 //! The `cesto` binary flattens [`Options`] and [`Command`] into its own arguments and calls [`run`].
 //! Results go to standard output and everything else to standard error.
 
+mod advice;
 mod args;
 mod background;
 mod edits;

@@ -4,12 +4,14 @@ use std::io::{self, BufRead, IsTerminal, Read};
 
 use anyhow::{Context, Result};
 use cesto_common::server::block_on;
+use cesto_lists::parse_link;
 use serde_json::json;
 
+use super::advice::advise;
 use super::lists::open_items;
 use super::session::{Session, read_up_to};
 use super::{output, render};
-use crate::{Access, Error, Link};
+use crate::{Access, Error};
 
 /// More than any link has.
 const LINK_BYTES: usize = 16 * 1024;
@@ -53,7 +55,8 @@ pub fn share(session: &Session, read_only: bool, rotate: bool, qr: bool) -> Resu
 }
 
 pub fn join(session: &Session, text: &str) -> Result<()> {
-    let link: Link = if text == "-" { pasted()?.parse() } else { text.parse() }?;
+    let link = if text == "-" { parse_link(&pasted()?) } else { parse_link(text) };
+    let link = link.map_err(advise)?;
     let synced = block_on(session.device.join(&link))?.map_err(|error| match error {
         Error::Unreachable(cause) if !cause.contains("remembered") => Error::Unreachable(format!(
             "{cause}; the link is remembered, so `cesto sync` will fetch the list"

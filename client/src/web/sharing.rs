@@ -3,13 +3,14 @@
 use axum::Json;
 use axum::extract::State;
 use axum::response::IntoResponse;
+use cesto_lists::{DetailedError, parse_link};
 use qrcode::{Color, QrCode};
 use serde::Deserialize;
 use serde_json::json;
 
 use super::body::Body;
 use super::routes::{Answer, Shared};
-use crate::{Access, Error, Link, ListId};
+use crate::{Access, Error, ListId};
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -45,7 +46,13 @@ pub struct Join {
 }
 
 pub async fn join(State(hub): Shared, Body(Join { link }): Body<Join>) -> Answer {
-    let list = match hub.device.join(&link.parse::<Link>()?).await {
+    let link = parse_link(&link).map_err(|error| match error {
+        DetailedError::BrokenLink { cause } => {
+            Error::Input(format!("{cause}; copy all of what `cesto share` prints, and try again"))
+        }
+        other => other.into(),
+    })?;
+    let list = match hub.device.join(&link).await {
         Ok(synced) => synced.list.id,
         Err(Error::Unreachable(_)) => {
             let cause = "the list cannot be fetched yet; the link is remembered, and the list \
