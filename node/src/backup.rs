@@ -14,7 +14,7 @@ use cesto_common::codec::{self, capped};
 use cesto_common::{Digest, Key};
 use serde::{Deserialize, Serialize};
 
-use crate::admin::RECORDS_PER_PAGE;
+use crate::message::admin::RECORDS_PER_PAGE;
 use crate::record::Packed;
 
 /// The format version of backups.
@@ -24,6 +24,7 @@ const MAGIC: &[u8; 13] = b"cesto backup\n";
 /// A block takes no further record once it is this long.
 const BLOCK_BYTES: usize = 1 << 20;
 
+/// The records that are written, and checked, as one piece of the file.
 #[derive(Default, Serialize, Deserialize)]
 struct Block(#[serde(deserialize_with = "capped::<_, _, RECORDS_PER_PAGE>")] Vec<(Key, Packed)>);
 
@@ -42,6 +43,7 @@ pub enum ReadError {
     Io(#[from] io::Error),
 }
 
+/// Writes a backup file, one record at a time.
 pub struct Writer<W> {
     out: W,
     chain: Digest,
@@ -82,6 +84,7 @@ impl<W: Write> Writer<W> {
     }
 }
 
+/// Reads a backup file, one block at a time.
 pub struct Reader<R> {
     input: R,
     chain: Digest,

@@ -8,16 +8,15 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use cesto_common::call::Method;
+use cesto_common::PartitionSet;
 use cesto_common::machine::Time;
-use cesto_common::members::{ClusterId, Member, NodeId};
-use cesto_common::request::Reply;
+use cesto_common::members::{Member, NodeId};
 use cesto_common::request::{Code, Op, Outcome, Refusal, Request};
-use serde::{Deserialize, Serialize};
 
-use crate::coordinator::{Client, Origin};
+use crate::coordinator::{Client, Coordinator};
 use crate::env::Env;
-use crate::membership::features::Features;
+use crate::membership::features::{Features, Support};
+use crate::message::Forward;
 use crate::outbox::Outbox;
 
 /// For one owner's answer, before the next is asked too.
@@ -27,19 +26,6 @@ const PATIENCE: Duration = Duration::from_millis(700);
 /// Writes that wait for an owner. Past this, or the next, the answer is "busy".
 const MAX_WRITES: usize = 2048;
 const MAX_BYTES: usize = 64 << 20;
-
-/// Asks an owner to coordinate a write. It is never forwarded again.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Forward {
-    /// A node of another cluster refuses it.
-    pub cluster: ClusterId,
-    pub request: Request,
-}
-
-impl Method for Forward {
-    const NAME: &'static str = "forward";
-    type Output = Reply;
-}
 
 /// A write that waits for an owner.
 struct Forwarded {
@@ -54,10 +40,21 @@ struct Forwarded {
 /// What is left to do after a step of the [`Forwarder`].
 pub enum Next {
     Nothing,
-    /// No owner is to be had, or none is needed.
+    /// No owner has taken the write, so this node coordinates it.
     Coordinate(Client, Request),
     /// An owner has done this write.
     Written(Request),
+}
+
+impl Next {
+    /// `held` are the partitions that this node has caught up on.
+    pub fn carry_out(self, env: &mut Env, coordinator: &mut Coordinator, held: &PartitionSet) {
+        match self {
+            Self::Nothing => {}
+            Self::Coordinate(client, request) => coordinator.start(env, held, client, request),
+            Self::Written(request) => coordinator.key_written(env, held, &request.key),
+        }
+    }
 }
 
 /// The writes that this node has forwarded, by the id of their calls.
@@ -68,6 +65,7 @@ pub struct Forwarder {
 }
 
 impl Forwarder {
+    /// Sends a write on to an owner of its key.
     pub fn start(
         &mut self,
         env: &mut Env,
@@ -75,13 +73,6 @@ impl Forwarder {
         client: Client,
         mut request: Request,
     ) -> Next {
-        let is_write = matches!(request.op, Op::Put(_) | Op::Delete(_));
-        if !is_write
-            || client.origin == Origin::Node
-            || env.view.owns(env.me, request.key.partition())
-        {
-            return Next::Coordinate(client, request);
-        }
         if self.writes.len() >= MAX_WRITES || self.bytes >= MAX_BYTES {
             let busy = Refusal::new(Code::Busy, "busy: the node's queue is full; try again soon");
             client.answer(env.now, env.out, Err(busy));
@@ -93,7 +84,7 @@ impl Forwarder {
         {
             put.nonce = env.rng.u64(1..);
         }
-        let call = env.out.new_call().0;
+        let call = env.out.new_id().0;
         self.bytes += request.weight();
         let write =
             Forwarded { client, request, asked: Vec::new(), declined: 0, hedge_at: env.now };
@@ -166,7 +157,7 @@ impl Forwarded {
     /// Prefers an owner that has the key's record: a whole one that serves reads.
     fn ask_next_owner(&mut self, env: &mut Env, features: &Features, call: u64) {
         let is_open = |owner: &&Member| {
-            let takes_it = features.answers::<Forward>(owner.id()) == Some(true);
+            let takes_it = features.support::<Forward>(owner.id()) == Support::Yes;
             takes_it && env.liveness.is_up(owner.id()) && !self.asked.contains(&owner.id())
         };
         let owners = env.view.owners(self.request.key.partition()).filter(is_open);

@@ -12,14 +12,13 @@ use cesto_common::request::Response;
 use cesto_common::routing::ToRouter;
 use cesto_common::{Address, ClusterSecret};
 
-use crate::admin;
-use crate::message::{CallId, Envelope, Message, Sender};
-use crate::store::{BatchNumber, Disk};
+use crate::message::{CorrelationId, Envelope, Message, Sender, admin};
+use crate::storage::{BatchNumber, WriteBuffer};
 
 /// Observations kept for a driver that is not collecting them.
 const MAX_SERVED: usize = 16_384;
 /// Bytes that reads may put into one flush. Their requests are small, so nothing else bounds them.
-const LADEN_BYTES: usize = 16 << 20;
+const READ_BYTES_PER_FLUSH: usize = 16 << 20;
 
 /// Something for one link.
 pub enum Item {
@@ -31,11 +30,13 @@ pub enum Item {
     Return(Return),
 }
 
-enum Held {
+/// An answer that must not leave before a batch is durable.
+enum AwaitingFsync {
     Reply(Sender, Message),
     Item(Link, Item),
 }
 
+/// What is to go out on one link, by channel.
 #[derive(Default)]
 struct Queue {
     peer: Vec<Envelope>,
@@ -47,23 +48,24 @@ struct Queue {
     returns: Vec<Return>,
 }
 
+/// Collects all that a node sends, until the next flush turns it into frames.
 pub struct Outbox {
     me: NodeId,
     pub cluster: Option<ClusterId>,
-    next_call: u64,
+    last_id: u64,
     queues: BTreeMap<Link, Queue>,
     to_self: VecDeque<Message>,
-    held: VecDeque<(BatchNumber, Held)>,
+    held: VecDeque<(BatchNumber, AwaitingFsync)>,
     served: Vec<Served>,
     read_bytes: usize,
 }
 
 impl Outbox {
-    pub fn new(me: NodeId, first_call: u64) -> Self {
+    pub fn new(me: NodeId, first_id: u64) -> Self {
         Self {
             me,
             cluster: None,
-            next_call: first_call,
+            last_id: first_id,
             queues: BTreeMap::new(),
             to_self: VecDeque::new(),
             held: VecDeque::new(),
@@ -72,9 +74,10 @@ impl Outbox {
         }
     }
 
-    pub fn new_call(&mut self) -> CallId {
-        self.next_call = self.next_call.wrapping_add(1);
-        CallId(self.next_call)
+    /// An id that this node has not used before.
+    pub fn new_id(&mut self) -> CorrelationId {
+        self.last_id = self.last_id.wrapping_add(1);
+        CorrelationId(self.last_id)
     }
 
     /// Sends to a member. What the node sends to itself touches no socket.
@@ -90,12 +93,12 @@ impl Outbox {
 
     /// Calls whichever node is at `address`, and gives the call's id.
     pub fn call<M: Method>(&mut self, address: &Address, arguments: &M) -> u64 {
-        let CallId(id) = self.new_call();
+        let CorrelationId(id) = self.new_id();
         self.call_as(id, address, arguments);
         id
     }
 
-    /// As [`call`](Self::call), under an id from [`new_call`](Self::new_call).
+    /// As [`call`](Self::call), under an id from [`new_id`](Self::new_id).
     pub fn call_as<M: Method>(&mut self, id: u64, address: &Address, arguments: &M) {
         let queue = self.queues.entry(Link::Outbound(address.clone())).or_default();
         queue.calls.push(Call::new(id, arguments));
@@ -116,23 +119,24 @@ impl Outbox {
 
     /// Replies once everything written so far is through fsync. That holds even if this request
     /// wrote nothing, since what it found may be another's write that is not yet durable.
-    pub fn reply_when_durable(&mut self, disk: &Disk, to: &Sender, message: Message) {
-        self.held.push_back((disk.latest(), Held::Reply(to.clone(), message)));
-        self.release(disk);
+    pub fn reply_when_durable(&mut self, buffer: &WriteBuffer, to: &Sender, message: Message) {
+        self.held.push_back((buffer.latest(), AwaitingFsync::Reply(to.clone(), message)));
+        self.release(buffer);
     }
 
     /// As [`reply_when_durable`](Self::reply_when_durable), for any link.
-    pub fn push_when_durable(&mut self, disk: &Disk, link: Link, item: Item) {
-        self.held.push_back((disk.latest(), Held::Item(link, item)));
-        self.release(disk);
+    pub fn push_when_durable(&mut self, buffer: &WriteBuffer, link: Link, item: Item) {
+        self.held.push_back((buffer.latest(), AwaitingFsync::Item(link, item)));
+        self.release(buffer);
     }
 
     /// Lets out what was waiting for batches that are now durable.
-    pub fn release(&mut self, disk: &Disk) {
-        while let Some((_, held)) = self.held.pop_front_if(|(batch, _)| *batch <= disk.durable()) {
+    pub fn release(&mut self, buffer: &WriteBuffer) {
+        while let Some((_, held)) = self.held.pop_front_if(|(batch, _)| *batch <= buffer.durable())
+        {
             match held {
-                Held::Reply(to, message) => self.reply(&to, message),
-                Held::Item(link, item) => self.push(link, item),
+                AwaitingFsync::Reply(to, message) => self.reply(&to, message),
+                AwaitingFsync::Item(link, item) => self.push(link, item),
             }
         }
     }
@@ -150,13 +154,13 @@ impl Outbox {
     }
 
     /// Counts the bytes of an answer to a read.
-    pub fn weigh(&mut self, bytes: usize) {
+    pub fn count_read_bytes(&mut self, bytes: usize) {
         self.read_bytes += bytes;
     }
 
     /// Whether further reads are to be refused until the next flush.
-    pub fn is_laden(&self) -> bool {
-        self.read_bytes >= LADEN_BYTES
+    pub fn is_full_of_reads(&self) -> bool {
+        self.read_bytes >= READ_BYTES_PER_FLUSH
     }
 
     pub fn observe(&mut self, served: Served) {
@@ -186,7 +190,7 @@ impl Outbox {
         let mut frames = Vec::new();
         self.read_bytes = 0;
         for (link, queue) in take(&mut self.queues) {
-            let sealed = [
+            let encoded = [
                 seal_all(Channel::Peer, secret, &queue.peer),
                 seal_all(Channel::Response, None, &queue.client),
                 seal_all(Channel::ToRouter, secret, &queue.router),
@@ -195,7 +199,7 @@ impl Outbox {
                 call_frames(secret, &queue.calls),
                 return_frames(secret, &queue.returns),
             ];
-            frames.extend(sealed.into_iter().flatten().map(|frame| (link.clone(), frame)));
+            frames.extend(encoded.into_iter().flatten().map(|frame| (link.clone(), frame)));
         }
         frames
     }

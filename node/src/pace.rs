@@ -10,6 +10,7 @@ pub const PAGE_BYTES: usize = 256 * 1024;
 /// What handling a key costs beyond its bytes.
 const KEY_COST: usize = 256;
 
+/// A rate limit: work is charged after it is done, and more may begin once it is paid off.
 pub struct Pace {
     bytes_per_second: u32,
     free_at: Time,

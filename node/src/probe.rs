@@ -7,9 +7,9 @@ use cesto_common::request::Put;
 use cesto_common::{Actor, ClusterSecret, Key, codec};
 
 use crate::message::{Envelope, Message};
+use crate::placement::Placement;
 use crate::record::{Context, Packed, Record, Sibling};
-use crate::storage::{Space, Storage};
-use crate::store::{Shelf, slot};
+use crate::storage::{Space, Storage, layout};
 
 /// The mechanism that a message between nodes belongs to.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -50,12 +50,13 @@ pub fn sift(
 
 /// Every copy that has been committed to `storage`.
 pub fn stored(storage: &dyn Storage) -> Vec<Stored> {
-    let entries = storage.scan(Space::Records, &[][..]..slot::END, usize::MAX).unwrap_or_default();
+    let entries =
+        storage.scan(Space::Records, &[][..]..layout::END, usize::MAX).unwrap_or_default();
     let copies = entries.into_iter().filter_map(|(slot, value)| {
-        let (key, (shelf, ..)) = (slot::key(&slot)?, slot::split(&slot)?);
-        let record = slot::decode_value(&value).ok().map(|(_, packed)| packed);
+        let (key, (placement, ..)) = (layout::key(&slot)?, layout::split(&slot)?);
+        let record = layout::decode_value(&value).ok().map(|(_, packed)| packed);
         let record = record.filter(|packed| packed.is_intact(&key));
-        let hint_for = if let Shelf::HintFor(target) = shelf { Some(target) } else { None };
+        let hint_for = if let Placement::HintFor(target) = placement { Some(target) } else { None };
         Some(Stored { key, hint_for, record, slot })
     });
     copies.collect()

@@ -61,7 +61,8 @@ impl<const KEPT: usize> Replaced<KEPT> {
         self.0.iter().any(|&(_, id)| id == put)
     }
 
-    /// All at once, since a stranger's context may name a hundred thousand.
+    /// Takes all `puts` in one merge, since an anonymous client's context may name a hundred
+    /// thousand.
     fn note(&mut self, age: u64, puts: impl Iterator<Item = PutId>) {
         let new: Vec<_> = puts.filter(|&put| !self.contains(put)).map(|put| (age, put)).collect();
         if !new.is_empty() {

@@ -8,14 +8,13 @@ use std::time::Duration;
 
 use cesto_common::Key;
 use cesto_common::machine::Time;
-use serde::{Deserialize, Serialize};
 
-use crate::admin::ScrubProgress;
 use crate::env::Env;
-use crate::message::{Message, Sender};
+use crate::message::admin::ScrubProgress;
+use crate::message::{Message, MissingCopy, ReplicaAsk, Sender};
 use crate::pace::{PAGE_BYTES, Pace};
-use crate::replica;
-use crate::store::{EVERYWHERE, Fault, Shelf};
+use crate::placement::Placement;
+use crate::storage::{EVERYWHERE, Fault};
 
 const PAGE_KEYS: usize = 128;
 const BACKGROUND_MIB_PER_SECOND: u32 = 4;
@@ -25,18 +24,16 @@ const GRACE: Duration = Duration::from_secs(3);
 /// A node that is restarted more often than the interval must still get to scrub.
 const FIRST_WITHIN: Duration = Duration::from_secs(60 * 60);
 
-/// Asks an owner for its copy of a key that is damaged here.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Missing(pub Key);
-
+/// How far a scrub under way has come.
 struct Run {
-    shelves: VecDeque<Shelf>,
+    placements: VecDeque<Placement>,
     after: Option<Key>,
     pace: Pace,
     restored_before: u64,
     report_at: Time,
 }
 
+/// When scrubs run, and what the last one found.
 pub struct Scrub {
     interval: Option<Duration>,
     next_run: Time,
@@ -70,12 +67,12 @@ impl Scrub {
             self.begin(env, BACKGROUND_MIB_PER_SECOND);
         }
         let (Some(run), Some(progress)) = (&mut self.run, &mut self.progress) else { return };
-        while !run.shelves.is_empty() && run.pace.allows(env.now) {
+        while !run.placements.is_empty() && run.pace.allows(env.now) {
             run.check_page(env, progress);
         }
         progress.restored = (env.store.restored() - run.restored_before).min(progress.damaged);
         progress.done =
-            run.shelves.is_empty() && (env.store.damaged() == 0 || env.now >= run.report_at);
+            run.placements.is_empty() && (env.store.damaged() == 0 || env.now >= run.report_at);
         if progress.done {
             self.run = None;
             self.next_run = env.now.saturating_add(self.interval.unwrap_or_default());
@@ -83,10 +80,10 @@ impl Scrub {
     }
 
     fn begin(&mut self, env: &mut Env, mib_per_second: u32) {
-        let (job, records) = (env.out.new_call().0, env.store.counts().values().sum());
+        let (job, records) = (env.out.new_id().0, env.store.index.counts().values().sum());
         self.progress = Some(ScrubProgress { job, records, ..ScrubProgress::default() });
         self.run = Some(Run {
-            shelves: env.store.counts().keys().copied().collect(),
+            placements: env.store.index.counts().keys().copied().collect(),
             after: None,
             pace: Pace::new(mib_per_second),
             restored_before: env.store.restored(),
@@ -97,25 +94,25 @@ impl Scrub {
 
 impl Run {
     fn check_page(&mut self, env: &mut Env, progress: &mut ScrubProgress) {
-        let Some(&shelf) = self.shelves.front() else { return };
-        let page = env.store.list(shelf, [EVERYWHERE], self.after.take().as_ref(), PAGE_KEYS);
+        let Some(&placement) = self.placements.front() else { return };
+        let page = env.store.list(placement, [EVERYWHERE], self.after.take().as_ref(), PAGE_KEYS);
         if page.is_empty() {
-            self.shelves.pop_front();
+            self.placements.pop_front();
         }
         let (mut keys, mut bytes) = (0, 0);
         for (key, digest) in page {
             keys += 1;
-            match env.store.verify(shelf, &key, digest) {
+            match env.store.verify(placement, &key, digest) {
                 Ok(record) => bytes += record.bytes.len(),
                 Err(Fault::Newer) => {}
                 Err(fault) => {
                     progress.damaged += 1;
                     self.report_at = env.now + GRACE;
-                    if shelf == Shelf::Owned {
+                    if placement == Placement::Owned {
                         ask_for_copies(env, &key);
                     } else if fault == Fault::Damaged {
                         // A hint has no twin to restore it from. Its target gets the write by repair.
-                        env.store.discard_damaged(shelf, &key);
+                        env.store.discard_damaged(placement, &key);
                     }
                 }
             }
@@ -131,15 +128,15 @@ impl Run {
 
 /// Reads one copy whose last read failed, if one is due.
 fn retry_unreadable(env: &mut Env) {
-    let Some((shelf, key)) = env.store.unreadable.next_due(env.now) else { return };
+    let Some((placement, key)) = env.store.unreadable.next_due(env.now) else { return };
     // A hint is never given up: nothing would take its place.
-    if env.store.load(shelf, &key) != Err(Fault::Unreadable) || shelf != Shelf::Owned {
+    if env.store.load(placement, &key) != Err(Fault::Unreadable) || placement != Placement::Owned {
         return;
     }
     if env.view.owns(env.me, key.partition()) {
         let others_read = reads_another_record(env);
-        if env.store.unreadable.is_lost(env.now, shelf, &key, others_read) {
-            env.store.give_up(shelf, &key);
+        if env.store.unreadable.is_lost(env.now, placement, &key, others_read) {
+            env.store.give_up(placement, &key);
         }
     }
     ask_for_copies(env, &key);
@@ -148,21 +145,21 @@ fn retry_unreadable(env: &mut Env) {
 /// Tells a bad block from a disk that is failing as a whole, by a few records.
 fn reads_another_record(env: &mut Env) -> bool {
     [env.rng.u16(..)..=u16::MAX, EVERYWHERE].into_iter().any(|range| {
-        let sample = env.store.list(Shelf::Owned, [range], None, 2);
-        sample.iter().any(|(key, _)| env.store.load(Shelf::Owned, key).is_ok())
+        let sample = env.store.list(Placement::Owned, [range], None, 2);
+        sample.iter().any(|(key, _)| env.store.load(Placement::Owned, key).is_ok())
     })
 }
 
 fn ask_for_copies(env: &mut Env, key: &Key) {
     for owner in env.view.owners(key.partition()).filter(|owner| owner.id() != env.me) {
-        env.out.send(owner, Message::Scrub(Missing(key.clone())));
+        env.out.send(owner, Message::Scrub(MissingCopy(key.clone())));
     }
 }
 
 /// Sends a good copy, if there is one here.
-pub fn serve(env: &mut Env, from: &Sender, Missing(key): Missing) {
-    if let Ok(Some(record)) = env.store.load(Shelf::Owned, &key) {
-        let keep = replica::Ask::Keep { call: None, shelf: Shelf::Owned, key, record };
+pub fn serve(env: &mut Env, from: &Sender, MissingCopy(key): MissingCopy) {
+    if let Ok(Some(record)) = env.store.load(Placement::Owned, &key) {
+        let keep = ReplicaAsk::Keep { id: None, placement: Placement::Owned, key, record };
         env.out.reply(from, Message::Replica(keep));
     }
 }

@@ -15,12 +15,13 @@ use cesto_common::members::{Member, NodeId, Phase};
 use cesto_common::{Partition, PartitionSet};
 
 use crate::env::Env;
-use crate::message::CallId;
-use crate::repair::{Answer, Scope, Session};
-use crate::store::meta::Held;
+use crate::message::{CorrelationId, RepairAnswer, Scope};
+use crate::repair::{Session, SessionState};
+use crate::storage::meta::Held;
 
 const RETRY: Duration = Duration::from_millis(500);
 
+/// Which of its partitions this node has caught up on, and the fetching of the others.
 pub struct Transfer {
     held: PartitionSet,
     /// Owned and not held.
@@ -81,21 +82,28 @@ impl Transfer {
         self.follow(env);
     }
 
-    pub fn receive(&mut self, env: &mut Env, call: CallId, answer: Answer) -> Option<Answer> {
-        let Some(session) = self.session.as_mut().filter(|session| session.awaits(call)) else {
-            return Some(answer);
-        };
-        session.receive(env, answer);
-        self.tick(env);
-        None
+    /// Whether the answer under `id` is for this transfer, and not for a round of repair.
+    pub fn awaits(&self, id: CorrelationId) -> bool {
+        self.session.as_ref().is_some_and(|session| session.awaits(id))
+    }
+
+    /// Takes in the answer that it [`awaits`](Self::awaits).
+    pub fn receive(&mut self, env: &mut Env, answer: RepairAnswer) {
+        if let Some(session) = &mut self.session {
+            session.receive(env, answer);
+            self.tick(env);
+        }
     }
 
     pub fn tick(&mut self, env: &mut Env) {
         if let Some(session) = &mut self.session {
-            let Some(succeeded) = session.tick(env) else { return };
-            if succeeded {
-                let fetched = self.fetched.entry(session.peer()).or_default();
-                *fetched = &*fetched | &(session.partitions() - session.missed());
+            match session.tick(env) {
+                SessionState::Running => return,
+                SessionState::Succeeded => {
+                    let fetched = self.fetched.entry(session.peer()).or_default();
+                    *fetched = &*fetched | &(session.partitions() - session.missed());
+                }
+                SessionState::Failed => {}
             }
             self.plan_at = if session.missed().is_empty() { env.now } else { env.now + RETRY };
             self.session = None;
@@ -150,7 +158,7 @@ impl Transfer {
         self.fetched.get(&source.id()).is_some_and(|fetched| fetched.contains(partition))
     }
 
-    /// The note reaches the disk no sooner than the records that it vouches for.
+    /// Stores which partitions are held. That reaches the disk no sooner than their records do.
     fn hold(&mut self, env: &mut Env, held: PartitionSet) {
         if held != self.held {
             env.store.save_meta(&Held(held.clone()));

@@ -1,15 +1,11 @@
 //! What an admin can ask of one node. The `cesto admin` commands are built from these.
 
-mod departure;
-pub(crate) mod desk;
-mod message;
+pub(crate) mod departure;
 pub(crate) mod records;
-mod status;
+pub(crate) mod sessions;
 
-pub(crate) use self::departure::{leave, remove};
-pub use self::message::{
+pub use crate::message::admin::{
     Answer, Ask, Command, Copy, Counters, RECORDS_PER_PAGE, RepairProgress, Report, Request,
     Response, ScrubProgress, Ticket,
 };
-pub(crate) use self::status::{GetStatus, MAX_OUTSIDERS};
-pub use self::status::{Outsider, Status};
+pub use crate::message::status::{Outsider, Status};

@@ -2,16 +2,18 @@
 
 use cesto_common::Key;
 
-use super::{Answer, Copy, RECORDS_PER_PAGE};
+use crate::message::admin::{Answer, Copy, RECORDS_PER_PAGE};
+use crate::placement::Placement;
 use crate::record::Packed;
-use crate::store::{EVERYWHERE, Fault, Shelf, Store, order};
+use crate::storage::{EVERYWHERE, Fault, RecordStore, order};
 
 const EXPORT_BYTES: usize = 1 << 20;
 
-pub fn inspect(store: &mut Store, key: &Key) -> Answer {
-    let targets = [None].into_iter().chain(store.hint_targets().into_iter().map(Some));
+pub fn inspect(store: &mut RecordStore, key: &Key) -> Answer {
+    let targets = [None].into_iter().chain(store.index.hint_targets().into_iter().map(Some));
     let copies = targets.filter_map(|hint_for| {
-        let copy = store.load(hint_for.map_or(Shelf::Owned, Shelf::HintFor), key).transpose()?;
+        let copy =
+            store.load(hint_for.map_or(Placement::Owned, Placement::HintFor), key).transpose()?;
         let contents = copy.ok().and_then(|packed| {
             Some((packed.unpack(key).ok()?.values().count() as u64, packed.digest))
         });
@@ -21,10 +23,10 @@ pub fn inspect(store: &mut Store, key: &Key) -> Answer {
 }
 
 /// Fails at a copy that may be good and cannot be given, or a backup would lack it in silence.
-pub fn export(store: &mut Store, after: Option<&Key>) -> Result<Answer, String> {
-    let shelves: Vec<Shelf> = store.counts().keys().copied().collect();
+pub fn export(store: &mut RecordStore, after: Option<&Key>) -> Result<Answer, String> {
+    let placements: Vec<Placement> = store.index.counts().keys().copied().collect();
     let listed =
-        shelves.into_iter().flat_map(|s| store.list(s, [EVERYWHERE], after, RECORDS_PER_PAGE));
+        placements.into_iter().flat_map(|s| store.list(s, [EVERYWHERE], after, RECORDS_PER_PAGE));
     let mut keys: Vec<Key> = listed.map(|(key, _)| key).collect();
     keys.sort_by_cached_key(|key| (order(key).0, key.clone()));
     keys.dedup();
@@ -46,7 +48,7 @@ pub fn export(store: &mut Store, after: Option<&Key>) -> Result<Answer, String> 
     Ok(Answer::Records { records, next })
 }
 
-pub fn import(store: &mut Store, records: &[(Key, Packed)]) -> Result<Answer, String> {
+pub fn import(store: &mut RecordStore, records: &[(Key, Packed)]) -> Result<Answer, String> {
     if store.is_backlogged() {
         return Err("busy: the node's disk is behind; try again soon".into());
     }
@@ -54,7 +56,7 @@ pub fn import(store: &mut Store, records: &[(Key, Packed)]) -> Result<Answer, St
         return Err(format!("a record cannot be restored: {error}"));
     }
     for (key, record) in records {
-        store.merge(Shelf::Owned, key, record).map_err(explain)?;
+        store.merge(Placement::Owned, key, record).map_err(explain)?;
     }
     Ok(Answer::Done)
 }

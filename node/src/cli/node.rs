@@ -16,7 +16,7 @@ use clap::builder::FalseyValueParser;
 
 use crate::config::{Config, Exit};
 use crate::driver::{Driver, Surroundings};
-use crate::folder::DataFolder;
+use crate::storage::engine::DataFolder;
 
 const SHORTEST_INTERVAL: Duration = Duration::from_millis(100);
 const LONGEST_INTERVAL: Duration = Duration::from_secs(366 * 24 * 60 * 60);
@@ -71,7 +71,7 @@ pub struct NodeArgs {
     log: LogArgs,
 }
 
-/// `None` for never.
+/// How often some background work runs. `None` for never.
 #[derive(Debug, Clone, Copy)]
 struct Interval(Option<Duration>);
 

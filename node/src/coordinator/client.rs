@@ -5,7 +5,7 @@ use cesto_common::machine::{Link, Served, Time};
 use cesto_common::request::{Code, Outcome, Refusal, Reply, Request, Response};
 use cesto_common::routing::ToRouter;
 
-use crate::forward::Forward;
+use crate::message::Forward;
 use crate::outbox::{Item, Outbox};
 
 /// Who sent a request, which decides the form of its answer.
@@ -17,6 +17,7 @@ pub enum Origin {
     Node,
 }
 
+/// Where the answer to one request goes, and in which form.
 pub struct Client {
     link: Link,
     pub origin: Origin,
@@ -43,7 +44,7 @@ impl Client {
             out.observe(Served::new(self.kind, &outcome, now.saturating_sub(self.asked_at)));
         }
         if let Ok(Reply::Found(found)) = &outcome {
-            out.weigh(found.values.iter().map(|value| value.len()).sum());
+            out.count_read_bytes(found.values.iter().map(|value| value.len()).sum());
         }
         let id = self.id;
         let item = match self.origin {

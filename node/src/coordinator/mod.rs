@@ -6,7 +6,7 @@
 
 mod client;
 mod read;
-mod tally;
+mod replies;
 mod waiting;
 mod write;
 
@@ -20,14 +20,13 @@ use cesto_common::{Key, PartitionSet, limits};
 
 pub use self::client::{Client, Origin};
 use self::read::Read;
-use self::tally::{Standing, Tally};
+use self::replies::{Replies, ReplyState};
 use self::waiting::Waiting;
 use self::write::Write;
 use crate::env::Env;
-use crate::message::CallId;
+use crate::message::{CorrelationId, ReplicaAnswer, ReplicaCopy};
 use crate::outbox::Outbox;
-use crate::replica::{Answer, Copy};
-use crate::store::Fault;
+use crate::storage::Fault;
 
 /// Clients that may wait for a quorum at once. Past this, or the next two, the answer is "busy".
 const MAX_CLIENTS: usize = 2048;
@@ -41,11 +40,13 @@ const MAX_READ_BYTES: usize = 16 << 20;
 /// Wrong answers in a row, each for another key, after which a replica is rebuilt.
 const STRIKES: usize = 3;
 
+/// A request's exchange with its replicas.
 enum Work {
     Read(Read),
     Write(Write),
 }
 
+/// A request under way.
 struct Pending {
     /// `None` once answered.
     client: Option<Client>,
@@ -54,25 +55,26 @@ struct Pending {
     stale: bool,
 }
 
+/// The requests that this node coordinates, and the counts that bound them.
 #[derive(Default)]
 pub struct Coordinator {
-    pending: BTreeMap<CallId, Box<Pending>>,
+    pending: BTreeMap<CorrelationId, Box<Pending>>,
     clients: usize,
     write_bytes: usize,
     read_bytes: usize,
     waiting: Waiting,
     /// Waiting reads that are under way rather than parked.
-    looking: BTreeMap<Key, BTreeSet<CallId>>,
+    looking: BTreeMap<Key, BTreeSet<CorrelationId>>,
     /// The keys that each replica has answered wrongly since its last right answer.
     strikes: BTreeMap<NodeId, BTreeSet<Key>>,
     read_repairs: u64,
 }
 
 impl Work {
-    fn tally(&mut self) -> &mut Tally {
+    fn replies(&mut self) -> &mut Replies {
         match self {
-            Self::Read(read) => &mut read.tally,
-            Self::Write(write) => &mut write.tally,
+            Self::Read(read) => &mut read.replies,
+            Self::Write(write) => &mut write.replies,
         }
     }
 }
@@ -84,12 +86,12 @@ impl Coordinator {
             return client.answer(env.now, env.out, Err(refusal));
         }
         let Request { key, op, .. } = request;
-        let call = env.out.new_call();
+        let id = env.out.new_id();
         let write = match op {
             Op::Get(get) => return self.read(env, held, client, key, get),
-            Op::Put(put) => Write::start(env, call, key.clone(), put.w, &put.context, Some(&put)),
+            Op::Put(put) => Write::start(env, id, key.clone(), put.w, &put.context, Some(&put)),
             Op::Delete(delete) => {
-                Write::start(env, call, key.clone(), delete.w, &delete.context, None)
+                Write::start(env, id, key.clone(), delete.w, &delete.context, None)
             }
             Op::Addresses => {
                 return client.answer(env.now, env.out, Ok(Reply::Addresses(Vec::new())));
@@ -98,7 +100,7 @@ impl Coordinator {
         match write {
             Ok(write) => {
                 self.write_bytes += write.weight();
-                self.begin(env, call, client, Work::Write(write));
+                self.begin(env, id, client, Work::Write(write));
                 self.key_written(env, held, &key);
             }
             Err(refusal) => client.answer(env.now, env.out, Err(refusal)),
@@ -106,23 +108,30 @@ impl Coordinator {
     }
 
     /// Takes in a replica's answer. Returns the replica if it is now to be rebuilt.
-    pub fn receive(&mut self, env: &mut Env, from: NodeId, answer: Answer) -> Option<NodeId> {
-        let (Answer::Kept(call) | Answer::Fetched { call, .. } | Answer::Refused(call, _)) = answer;
+    pub fn receive(
+        &mut self,
+        env: &mut Env,
+        from: NodeId,
+        answer: ReplicaAnswer,
+    ) -> Option<NodeId> {
+        let (ReplicaAnswer::Kept(id)
+        | ReplicaAnswer::Fetched { id, .. }
+        | ReplicaAnswer::Refused(id, _)) = answer;
         let mut wrong_key = None;
-        match (answer, &mut self.pending.get_mut(&call)?.work) {
-            (Answer::Kept(_), Work::Write(write)) => {
-                _ = write.tally.settle(from, Standing::Answered)
+        match (answer, &mut self.pending.get_mut(&id)?.work) {
+            (ReplicaAnswer::Kept(_), Work::Write(write)) => {
+                _ = write.replies.settle(from, ReplyState::Answered)
             }
-            (Answer::Refused(_, why), Work::Write(write)) => {
-                _ = write.tally.settle(from, Standing::Failed(why))
+            (ReplicaAnswer::Refused(_, why), Work::Write(write)) => {
+                _ = write.replies.settle(from, ReplyState::Failed(why))
             }
-            (Answer::Refused(_, why), Work::Read(read)) => read.go_without(env, from, why),
-            (Answer::Fetched { copy: Copy::Other(_), .. }, Work::Read(read))
+            (ReplicaAnswer::Refused(_, why), Work::Read(read)) => read.go_without(env, from, why),
+            (ReplicaAnswer::Fetched { copy: ReplicaCopy::Other(_), .. }, Work::Read(read))
                 if self.read_bytes >= 2 * MAX_READ_BYTES =>
             {
                 read.go_without(env, from, "no room for its copy just now".into());
             }
-            (Answer::Fetched { copy, complete, .. }, Work::Read(read)) => {
+            (ReplicaAnswer::Fetched { copy, complete, .. }, Work::Read(read)) => {
                 self.read_bytes -= read.weight();
                 match read.receive(env, from, copy, complete) {
                     Ok(()) => _ = self.strikes.remove(&from),
@@ -133,14 +142,14 @@ impl Coordinator {
             }
             _ => {}
         }
-        self.advance(env, call);
+        self.advance(env, id);
         self.strike(from, wrong_key?).then_some(from)
     }
 
     pub fn tick(&mut self, env: &mut Env, held: &PartitionSet) {
-        for call in self.pending.keys().copied().collect::<Vec<_>>() {
-            let Some(pending) = self.pending.get_mut(&call) else { continue };
-            let slow = pending.work.tally().expire(env.now);
+        for id in self.pending.keys().copied().collect::<Vec<_>>() {
+            let Some(pending) = self.pending.get_mut(&id) else { continue };
+            let slow = pending.work.replies().expire(env.now);
             // A frame may have been lost with its connection, so ask again while a client waits.
             for (node, stands_in_for) in slow.into_iter().filter(|_| pending.client.is_some()) {
                 match (env.view.member(node), &pending.work) {
@@ -149,7 +158,7 @@ impl Coordinator {
                     (None, _) => {}
                 }
             }
-            self.advance(env, call);
+            self.advance(env, id);
         }
         for (key, waiter) in self.waiting.take_due(env.now) {
             self.read(env, held, waiter.client, key, waiter.get);
@@ -158,8 +167,8 @@ impl Coordinator {
 
     /// Wakes the reads that wait for `key` to change.
     pub fn key_written(&mut self, env: &mut Env, held: &PartitionSet, key: &Key) {
-        for call in self.looking.get(key).into_iter().flatten() {
-            self.pending.entry(*call).and_modify(|pending| pending.stale = true);
+        for id in self.looking.get(key).into_iter().flatten() {
+            self.pending.entry(*id).and_modify(|pending| pending.stale = true);
         }
         for waiter in self.waiting.take_for(key) {
             self.read(env, held, waiter.client, key.clone(), waiter.get);
@@ -180,6 +189,7 @@ impl Coordinator {
         self.read_repairs
     }
 
+    /// Refuses a request that cannot succeed, is not allowed, or finds no room.
     fn admit(&self, env: &Env, Request { key, op, .. }: &Request) -> Result<(), Refusal> {
         let (quorum, full) = match op {
             Op::Get(get) => (get.r, get.wait_ms > 0 && self.waiting.is_full()),
@@ -216,37 +226,40 @@ impl Coordinator {
 
     fn read(&mut self, env: &mut Env, held: &PartitionSet, client: Client, key: Key, get: Get) {
         // Here rather than on admission, since one write can wake thousands of waiting reads.
-        if self.read_bytes >= MAX_READ_BYTES || env.out.is_laden() {
+        if self.read_bytes >= MAX_READ_BYTES || env.out.is_full_of_reads() {
             return client.answer(env.now, env.out, Err(busy()));
         }
-        let call = env.out.new_call();
+        let id = env.out.new_id();
         if get.wait_ms > 0 {
-            self.looking.entry(key.clone()).or_default().insert(call);
+            self.looking.entry(key.clone()).or_default().insert(id);
         }
         let held_here = held.contains(key.partition());
-        let read = Read::start(env, call, key, get, held_here);
+        let read = Read::start(env, id, key, get, held_here);
         self.read_bytes += read.weight();
-        self.begin(env, call, client, Work::Read(read));
+        self.begin(env, id, client, Work::Read(read));
     }
 
-    fn begin(&mut self, env: &mut Env, call: CallId, client: Client, work: Work) {
+    fn begin(&mut self, env: &mut Env, id: CorrelationId, client: Client, work: Work) {
         self.clients += 1;
-        self.pending.insert(call, Box::new(Pending { client: Some(client), work, stale: false }));
-        self.advance(env, call);
+        self.pending.insert(id, Box::new(Pending { client: Some(client), work, stale: false }));
+        self.advance(env, id);
     }
 
     /// Asks whoever is still to be asked, answers the client if it can, and ends what is over.
-    fn advance(&mut self, env: &mut Env, call: CallId) {
-        let Some(pending) = self.pending.get_mut(&call) else { return };
+    fn advance(&mut self, env: &mut Env, id: CorrelationId) {
+        let Some(pending) = self.pending.get_mut(&id) else { return };
         match &mut pending.work {
             Work::Read(read) => read.spread(env),
             Work::Write(write) => write.spread(env),
         }
-        let outcome = pending.client.as_ref().and_then(|_| match &mut pending.work {
+        let outcome = match &mut pending.work {
+            _ if pending.client.is_none() => None,
             Work::Read(read) => read.outcome(env),
             Work::Write(write) => write.outcome(env),
-        });
-        if let Some((outcome, client)) = outcome.and_then(|o| Some((o, pending.client.take()?))) {
+        };
+        if let Some(outcome) = outcome
+            && let Some(client) = pending.client.take()
+        {
             self.clients -= 1;
             match (&outcome, &pending.work) {
                 (Ok(Reply::Unchanged), Work::Read(read)) if env.now < until(&client, &read.get) => {
@@ -256,21 +269,21 @@ impl Coordinator {
                 _ => client.answer(env.now, env.out, outcome),
             }
         }
-        let tally = pending.work.tally();
-        let quiet = tally.count(&Standing::Waiting) == 0 || tally.is_past_deadline(env.now);
+        let replies = pending.work.replies();
+        let quiet = replies.count(&ReplyState::Waiting) == 0 || replies.is_past_deadline(env.now);
         if quiet && pending.client.is_none() {
-            self.end(env, call);
+            self.end(env, id);
         }
     }
 
-    fn end(&mut self, env: &mut Env, call: CallId) {
-        match self.pending.remove(&call).map(|pending| pending.work) {
+    fn end(&mut self, env: &mut Env, id: CorrelationId) {
+        match self.pending.remove(&id).map(|pending| pending.work) {
             Some(Work::Write(write)) => self.write_bytes -= write.weight(),
             Some(Work::Read(read)) => {
                 self.read_bytes -= read.weight();
-                if let Some(calls) = self.looking.get_mut(&read.key) {
-                    calls.remove(&call);
-                    if calls.is_empty() {
+                if let Some(ids) = self.looking.get_mut(&read.key) {
+                    ids.remove(&id);
+                    if ids.is_empty() {
                         self.looking.remove(&read.key);
                     }
                 }
@@ -284,7 +297,11 @@ impl Coordinator {
     fn strike(&mut self, node: NodeId, key: Key) -> bool {
         let keys = self.strikes.entry(node).or_default();
         keys.insert(key);
-        keys.len() == STRIKES && self.strikes.remove(&node).is_some()
+        let is_too_many = keys.len() == STRIKES;
+        if is_too_many {
+            self.strikes.remove(&node);
+        }
+        is_too_many
     }
 }
 

@@ -4,19 +4,21 @@ use cesto_common::members::{Member, NodeId};
 use cesto_common::request::{Get, Outcome, Reply};
 use cesto_common::{Digest, Key, Partition};
 
-use super::tally::{Standing, Tally};
+use super::replies::{Replies, ReplyState};
 use crate::env::Env;
-use crate::message::{CallId, Message};
+use crate::message::{CorrelationId, Message, ReplicaAsk, ReplicaCopy};
+use crate::placement::Placement;
 use crate::record::{Packed, Record};
-use crate::replica::{Ask, Copy};
-use crate::store::{Fault, Shelf};
+use crate::storage::Fault;
 
+/// One get, and the merge of the copies that have come so far.
 pub struct Read {
-    call: CallId,
+    id: CorrelationId,
     pub key: Key,
     pub get: Get,
     partition: Partition,
-    /// This node's copy when the read began. Replicas that have the same send only a word.
+    /// The digest of this node's copy when the read began. A replica with the same need not send
+    /// it.
     own: Option<Digest>,
     merged: Record,
     /// The digest of `merged`, while it is still a single copy.
@@ -25,19 +27,19 @@ pub struct Read {
     copies: Vec<(NodeId, Option<Digest>)>,
     /// Those who answered for a partition that they have caught up on.
     complete: Vec<NodeId>,
-    /// A live primary's copy was not to be had just now. No fallback may answer in its place.
+    /// A live primary could not give its copy just now, so only primaries count toward R.
     strict: bool,
     /// Some copy has a later format, so an answer from the others could hide a write.
     met_newer: bool,
-    pub tally: Tally,
+    pub replies: Replies,
 }
 
 impl Read {
-    pub fn start(env: &mut Env, call: CallId, key: Key, get: Get, held_here: bool) -> Self {
+    pub fn start(env: &mut Env, id: CorrelationId, key: Key, get: Get, held_here: bool) -> Self {
         let partition = key.partition();
         let own = env.store.read(&key);
         let mut read = Self {
-            call,
+            id,
             key,
             get,
             partition,
@@ -48,14 +50,14 @@ impl Read {
             complete: Vec::new(),
             strict: false,
             met_newer: false,
-            tally: Tally::new(env.now),
+            replies: Replies::new(env.now),
         };
         if let Some(me) = env.view.primaries(partition).find(|member| member.id() == env.me) {
-            read.tally.add(env, me, None);
+            read.replies.add(env, me, None);
         }
         let copy = match own {
-            Ok(own) => own.map_or(Copy::Absent, Copy::Other),
-            Err(Fault::Damaged) => Copy::Damaged,
+            Ok(own) => own.map_or(ReplicaCopy::Absent, ReplicaCopy::Other),
+            Err(Fault::Damaged) => ReplicaCopy::Damaged,
             Err(fault) => {
                 read.go_without(env, env.me, fault.to_string());
                 return read;
@@ -68,6 +70,7 @@ impl Read {
         read
     }
 
+    /// The bytes that it keeps in memory.
     pub fn weight(&self) -> usize {
         self.merged.value_bytes()
     }
@@ -77,14 +80,14 @@ impl Read {
         &mut self,
         env: &Env,
         from: NodeId,
-        copy: Copy,
+        copy: ReplicaCopy,
         complete: bool,
     ) -> Result<(), Fault> {
         let had = match copy {
-            Copy::Absent => Ok(None),
-            Copy::Same => Ok(self.own),
-            Copy::Damaged => Err(Fault::Damaged),
-            Copy::Other(packed) => self.open(env, from, &packed).map(|record| {
+            ReplicaCopy::Absent => Ok(None),
+            ReplicaCopy::Same => Ok(self.own),
+            ReplicaCopy::Damaged => Err(Fault::Damaged),
+            ReplicaCopy::Other(packed) => self.open(env, from, &packed).map(|record| {
                 if self.merged == Record::default() {
                     (self.merged, self.digest) = (record, Some(packed.digest));
                 } else if self.digest != Some(packed.digest) {
@@ -95,29 +98,31 @@ impl Read {
             }),
         };
         let trusted = complete && env.view.member(from).is_some_and(Member::is_whole);
-        let standing = match had {
+        let state = match had {
             Err(Fault::Newer) => {
                 self.go_without(env, from, Fault::Newer.to_string());
                 return Err(Fault::Newer);
             }
-            Err(fault) => Standing::Failed(fault.to_string()),
+            Err(fault) => ReplyState::Failed(fault.to_string()),
             Ok(_) if !trusted && self.is_primary(env, from) => {
-                Standing::Failed("it is still being filled".into())
+                ReplyState::Failed("it is still being filled".into())
             }
-            Ok(_) => Standing::Answered,
+            Ok(_) => ReplyState::Answered,
         };
-        if self.tally.settle(from, standing) {
+        if self.replies.settle(from, state) {
             self.copies.push((from, had.ok().flatten()));
             self.complete.extend((trusted && had.is_ok()).then_some(from));
         }
         had.map(|_| ())
     }
 
-    /// Does without a copy that may be good, as when its node or this one is too busy. A fallback
-    /// has only what was written while a primary was out, so under mere load it would hide writes.
+    /// Does without a copy that may be good, as when its node or this one is too busy.
+    ///
+    /// If that node is a live primary, no fallback may answer in its place. A fallback has only
+    /// what was written while a primary was down, so its answer would hide writes under mere load.
     pub fn go_without(&mut self, env: &Env, node: NodeId, why: String) {
         self.met_newer |= why == Fault::Newer.to_string();
-        let is_news = self.tally.settle(node, Standing::Failed(why));
+        let is_news = self.replies.settle(node, ReplyState::Failed(why));
         self.strict |= is_news && env.liveness.is_up(node) && self.is_primary(env, node);
     }
 
@@ -141,7 +146,7 @@ impl Read {
     }
 
     pub fn send(&self, env: &mut Env, to: &Member) {
-        let ask = Ask::Fetch { call: self.call, key: self.key.clone(), have: self.own };
+        let ask = ReplicaAsk::Fetch { id: self.id, key: self.key.clone(), have: self.own };
         env.out.send(to, Message::Replica(ask));
     }
 
@@ -153,11 +158,14 @@ impl Read {
         let needed = env.view.replies_needed(self.get.r);
         let primaries = env.view.primaries(self.partition);
         let primaries = primaries.filter(|member| self.complete.contains(&member.id())).count();
-        let answered = if self.strict { primaries } else { self.tally.count(&Standing::Answered) };
-        // Any one fallback may hold the only hint, so short of R primaries, hear them all.
-        let sloppy = answered >= needed && self.tally.count(&Standing::Waiting) == 0;
+        let answered =
+            if self.strict { primaries } else { self.replies.count(&ReplyState::Answered) };
+        // Short of R primaries, fallbacks count too. Any one of them may have the only hint, so all
+        // that were asked are waited for.
+        let sloppy = answered >= needed && self.replies.count(&ReplyState::Waiting) == 0;
+        // That fallbacks lack a key proves nothing, so "not found" takes a primary.
         let credible = primaries > 0 || self.merged.values().next().is_some();
-        if primaries >= needed || sloppy && credible {
+        if primaries >= needed || (sloppy && credible) {
             let digest = *self.digest.get_or_insert_with(|| self.merged.pack(&self.key).digest);
             return Some(Ok(if self.get.seen == Some(digest) {
                 Reply::Unchanged
@@ -165,13 +173,13 @@ impl Read {
                 Reply::Found(self.merged.found(&self.key, digest))
             }));
         }
-        self.tally.is_hopeless(env).then(|| {
+        self.replies.is_hopeless(env).then(|| {
             let what = if answered >= needed {
                 "none of the key's own nodes answered, and the others do not have it".into()
             } else {
                 format!("{answered} of the {needed} nodes needed answered the read")
             };
-            Err(self.tally.refusal(env, &what))
+            Err(self.replies.refusal(env, &what))
         })
     }
 
@@ -186,7 +194,7 @@ impl Read {
         for owner in env.view.owners(self.partition) {
             if self.copies.iter().any(|&(id, had)| id == owner.id() && had != Some(record.digest)) {
                 let (key, record) = (self.key.clone(), record.clone());
-                let ask = Ask::Keep { call: None, shelf: Shelf::Owned, key, record };
+                let ask = ReplicaAsk::Keep { id: None, placement: Placement::Owned, key, record };
                 env.out.send(owner, Message::Replica(ask));
                 repaired += 1;
             }
@@ -203,11 +211,11 @@ impl Read {
         env.view.primaries(self.partition).any(|member| member.id() == node)
     }
 
-    fn ask_once(&mut self, env: &mut Env, member: &Member) -> &Standing {
-        if self.tally.standing(member.id()).is_none() {
-            self.tally.add(env, member, None);
+    fn ask_once(&mut self, env: &mut Env, member: &Member) -> &ReplyState {
+        if self.replies.state_of(member.id()).is_none() {
+            self.replies.add(env, member, None);
             self.send(env, member);
         }
-        self.tally.standing(member.id()).unwrap_or(&Standing::Waiting)
+        self.replies.state_of(member.id()).unwrap_or(&ReplyState::Waiting)
     }
 }

@@ -7,18 +7,20 @@ use cesto_common::Key;
 use cesto_common::machine::Time;
 use cesto_common::request::Get;
 
-use super::Client;
+use super::client::Client;
 
 const MAX_WAITING: usize = 20_000;
 /// A write that reaches this node wakes its readers at once. This catches one that did not.
 const LOOK_AGAIN: Duration = Duration::from_secs(3);
 
+/// A get that is parked until its key changes, or until it is time to look again.
 pub struct Waiter {
     pub client: Client,
     pub get: Get,
     wake_at: Time,
 }
 
+/// All parked gets.
 #[derive(Default)]
 pub struct Waiting {
     by_key: BTreeMap<Key, Vec<Waiter>>,

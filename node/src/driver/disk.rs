@@ -9,8 +9,8 @@ use tokio::sync::mpsc::{Receiver, channel};
 
 use super::start::{StartError, start_node};
 use crate::config::{Config, Exit};
-use crate::folder::{DataFolder, OpenError};
 use crate::node::Node;
+use crate::storage::engine::{DataFolder, OpenError};
 use crate::storage::{Batch, Storage};
 
 const FIRST_PAUSE: Duration = Duration::from_millis(250);
@@ -22,17 +22,20 @@ const RELAPSES: u32 = 5;
 /// One commit, and a recovery behind it.
 const JOBS: usize = 2;
 
+/// What the disk thread is asked to do.
 enum Job {
     Commit(Arc<Batch>),
     Recover,
 }
 
+/// What came of a [`Job`].
 pub enum Done {
     Committed(io::Result<()>),
     /// The node that takes the failed one's place.
     Recovered(Result<Box<Node>, Exit>),
 }
 
+/// The driver's handle on the disk thread.
 pub struct DiskThread {
     jobs: mpsc::SyncSender<Job>,
     done: Receiver<Done>,
@@ -91,6 +94,7 @@ impl DiskThread {
     }
 }
 
+/// Paces the attempts to reopen a store that has failed.
 struct Recovery {
     pause: Duration,
     relapses: u32,

@@ -21,9 +21,9 @@ use tokio::time::{MissedTickBehavior, interval, timeout};
 
 use self::disk::{DiskThread, Done};
 use crate::config::{Config, Exit};
-use crate::folder::DataFolder;
 use crate::membership::join::founding;
 use crate::node::Node;
+use crate::storage::engine::DataFolder;
 
 /// Frames taken in before anything is sent. More would batch better, and answer later.
 const BURST: usize = 64;
@@ -39,6 +39,7 @@ pub struct Surroundings {
     pub discovery: Discovery,
 }
 
+/// The event loop around a [`Node`].
 pub struct Driver {
     node: Node,
     /// When `node` started. It is replaced after a disk failure.

@@ -8,8 +8,7 @@ use bytes::Bytes;
 
 use crate::config::{Config, Exit};
 use crate::node::Node;
-use crate::storage::{Batch, Space, Storage};
-use crate::store::Fault;
+use crate::storage::{Batch, Fault, Space, Storage};
 
 /// Why a node did not start.
 #[derive(Debug, thiserror::Error)]

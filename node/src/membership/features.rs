@@ -19,6 +19,15 @@ const ASK_AGAIN: Duration = Duration::from_millis(500);
 /// A member may be upgraded too quickly to be missed.
 const REFRESH: Duration = Duration::from_secs(5);
 
+/// Whether a member answers some named call.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Support {
+    Yes,
+    No,
+    /// It has yet to say.
+    Unknown,
+}
+
 /// What is known of one other member.
 struct Peer {
     /// Another disk under its name may be run by another release.
@@ -74,9 +83,13 @@ impl Features {
         }
     }
 
-    /// Whether another member answers calls of `M`. `None` if it has yet to say.
-    pub fn answers<M: Method>(&self, node: NodeId) -> Option<bool> {
-        Some(self.peers.get(&node)?.abilities.as_ref()?.features.contains(M::NAME))
+    /// Whether another member answers calls of `M`.
+    pub fn support<M: Method>(&self, node: NodeId) -> Support {
+        match self.peers.get(&node).and_then(|peer| peer.abilities.as_ref()) {
+            Some(abilities) if abilities.features.contains(M::NAME) => Support::Yes,
+            Some(_) => Support::No,
+            None => Support::Unknown,
+        }
     }
 
     /// The features that every member is known to have, those that are down included.

@@ -5,28 +5,18 @@
 
 use std::time::Duration;
 
+use cesto_common::Address;
 use cesto_common::machine::Time;
 use cesto_common::members::{Member, Members};
-use cesto_common::{Address, Digest};
-use serde::{Deserialize, Serialize};
 
 use crate::env::Env;
-use crate::message::{self, Sender};
+use crate::message::{GossipMessage, Message, Sender};
 
 const ROUND: Duration = Duration::from_secs(1);
 /// Live members that hear of a change at once.
 const FANOUT: usize = 3;
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub enum Message {
-    /// Send your table if it has another digest.
-    Offer(Digest),
-    /// Merge this, and answer with `Back` if you know more.
-    Table(Members),
-    /// Merge this.
-    Back(Members),
-}
-
+/// When this node next gossips.
 #[derive(Default)]
 pub struct Gossip {
     next_round: Time,
@@ -39,13 +29,13 @@ impl Gossip {
         self.has_news = true;
     }
 
-    pub fn tick(&mut self, env: &mut Env, seeds: &[Address]) {
-        let (view, me, liveness) = (env.view, env.me, env.liveness);
+    pub fn tick(&mut self, env: &mut Env) {
+        let (view, me, liveness, seeds) = (env.view, env.me, env.liveness, &env.config.seeds);
         let peers = view.members().iter().filter(|member| member.id() != me);
         if std::mem::take(&mut self.has_news) {
             let live = peers.clone().filter(|member| liveness.is_up(member.id()));
             for peer in env.rng.choose_multiple(live, FANOUT) {
-                env.out.send(peer, wrap(Message::Table(view.table().clone())));
+                env.out.send(peer, Message::Gossip(GossipMessage::Table(view.table().clone())));
             }
         }
         if env.now < self.next_round {
@@ -58,7 +48,7 @@ impl Gossip {
         let is_member = |seed: &Address| view.members().iter().any(|m| m.address() == seed);
         let seeds: Vec<&Address> = seeds.iter().filter(|s| first_round || !is_member(s)).collect();
         let pick = env.rng.usize(..(peers.len() + seeds.len()).max(1));
-        let offer = || wrap(Message::Offer(view.digest()));
+        let offer = || Message::Gossip(GossipMessage::Offer(view.digest()));
         if let Some(peer) = peers.get(pick) {
             env.out.send(peer, offer());
         }
@@ -71,17 +61,17 @@ impl Gossip {
 }
 
 /// Answers a message from this cluster, and returns the table in it if that is news.
-pub fn receive(env: &mut Env, from: &Sender, message: Message) -> Option<Members> {
+pub fn receive(env: &mut Env, from: &Sender, message: GossipMessage) -> Option<Members> {
     let own = env.view.table();
     let (theirs, answer) = match message {
-        Message::Offer(digest) => {
+        GossipMessage::Offer(digest) => {
             if digest != env.view.digest() {
-                env.out.reply(from, wrap(Message::Table(own.clone())));
+                env.out.reply(from, Message::Gossip(GossipMessage::Table(own.clone())));
             }
             return None;
         }
-        Message::Table(theirs) => (theirs, true),
-        Message::Back(theirs) => (theirs, false),
+        GossipMessage::Table(theirs) => (theirs, true),
+        GossipMessage::Back(theirs) => (theirs, false),
     };
     if theirs.cluster() != own.cluster() || theirs == *own {
         return None;
@@ -89,16 +79,12 @@ pub fn receive(env: &mut Env, from: &Sender, message: Message) -> Option<Members
     let mut merged = own.clone();
     cesto_common::CvRDT::merge(&mut merged, theirs.clone());
     if answer && merged != theirs {
-        env.out.reply(from, wrap(Message::Back(merged.clone())));
+        env.out.reply(from, Message::Gossip(GossipMessage::Back(merged.clone())));
     }
     (merged != *own).then_some(merged)
 }
 
 /// Asks for the table of a member that has another one.
 pub fn offer(env: &mut Env, to: &Sender) {
-    env.out.reply(to, wrap(Message::Offer(env.view.digest())));
-}
-
-pub fn wrap(message: Message) -> message::Message {
-    message::Message::Gossip(message)
+    env.out.reply(to, Message::Gossip(GossipMessage::Offer(env.view.digest())));
 }

@@ -6,14 +6,12 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use cesto_common::Digest;
 use cesto_common::machine::Time;
 use cesto_common::members::{Member, NodeId};
 use cesto_common::view::View;
-use serde::{Deserialize, Serialize};
 
 use super::phi::Phi;
-use crate::message::{self, Sender};
+use crate::message::{Beat, Heartbeat, Message, Sender};
 use crate::outbox::Outbox;
 
 const MIN_PERIOD: Duration = Duration::from_millis(500);
@@ -22,21 +20,7 @@ const PERIOD_PER_MEMBER: Duration = Duration::from_millis(20);
 /// A longer gap between ticks means that this node was paused.
 const PAUSE: Duration = Duration::from_millis(400);
 
-/// What a node says of itself.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Beat {
-    /// The digest of its member table.
-    pub view: Digest,
-    /// Under that table, it has fetched what it is to hold and handed over what it must.
-    pub caught_up: bool,
-}
-
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub enum Message {
-    Ping(Beat),
-    Pong(Beat),
-}
-
+/// What is known of one other member's heartbeats.
 struct Peer {
     phi: Phi,
     up: bool,
@@ -44,6 +28,7 @@ struct Peer {
     ping_at: Time,
 }
 
+/// This node's opinion of which members are up. It is never shared with others.
 pub struct Liveness {
     me: NodeId,
     peers: BTreeMap<NodeId, Peer>,
@@ -55,7 +40,7 @@ impl Liveness {
         Self { me, peers: BTreeMap::new(), last_tick: now }
     }
 
-    /// A new member is up until it has had time to be convicted.
+    /// Adjusts to a new view. A new member counts as up until its silence has lasted long enough.
     pub fn follow(&mut self, now: Time, view: &View) {
         self.peers.retain(|&id, _| view.member(id).is_some());
         for id in view.members().iter().map(Member::id).filter(|&id| id != self.me) {
@@ -115,12 +100,12 @@ impl Liveness {
         own: Beat,
         out: &mut Outbox,
         from: &Sender,
-        message: &Message,
+        message: &Heartbeat,
     ) -> bool {
-        let (Message::Ping(beat) | Message::Pong(beat)) = *message;
-        let is_ping = matches!(message, Message::Ping(_));
+        let (Heartbeat::Ping(beat) | Heartbeat::Pong(beat)) = *message;
+        let is_ping = matches!(message, Heartbeat::Ping(_));
         if is_ping {
-            out.reply(from, message::Message::Heartbeat(Message::Pong(own)));
+            out.reply(from, Message::Heartbeat(Heartbeat::Pong(own)));
         }
         let Some(peer) = self.peers.get_mut(&from.id) else { return false };
         peer.beat = Some(beat);
@@ -133,7 +118,7 @@ impl Liveness {
 }
 
 pub fn ping(out: &mut Outbox, to: &Member, own: Beat) {
-    out.send(to, message::Message::Heartbeat(Message::Ping(own)));
+    out.send(to, Message::Heartbeat(Heartbeat::Ping(own)));
 }
 
 fn period(view: &View) -> Duration {

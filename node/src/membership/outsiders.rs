@@ -14,11 +14,11 @@ use cesto_common::view::View;
 
 use super::gossip;
 use super::join::LISTEN;
-use crate::admin::{MAX_OUTSIDERS, Outsider};
 use crate::config::{Config, Exit};
 use crate::env::Env;
-use crate::host::Host;
-use crate::message::{Message, Sender};
+use crate::local::LocalState;
+use crate::message::status::{MAX_OUTSIDERS, Outsider};
+use crate::message::{GossipMessage, Message, Sender};
 
 const ASK_EVERY: Duration = Duration::from_secs(1);
 /// An outsider that has been silent for this long is taken to be dealt with.
@@ -45,9 +45,9 @@ pub struct Outsiders {
 
 /// Whether this node leaves `view` for the cluster of `theirs`. Only a cluster that is no more than
 /// this node, holds no record, and was most likely founded in error, ever gives way.
-pub fn gives_way(host: &Host, view: &View, theirs: &Members) -> bool {
-    let is_empty = view.members().len() == 1 && host.store.counts().is_empty();
-    is_empty && host.follows_its_name() && host.has_place_in(theirs)
+pub fn gives_way(local: &LocalState, view: &View, theirs: &Members) -> bool {
+    let is_empty = view.members().len() == 1 && local.store.index.counts().is_empty();
+    is_empty && local.follows_its_name() && local.has_place_in(theirs)
 }
 
 impl Outsiders {
@@ -77,12 +77,12 @@ impl Outsiders {
             sighting.dialled = Some(address.clone());
         }
         match message {
-            Message::Gossip(gossip::Message::Back(theirs)) => {
+            Message::Gossip(GossipMessage::Back(theirs)) => {
                 sighting.identify(env.view.table().cluster(), &theirs, from.id);
                 return Some(theirs);
             }
-            Message::Gossip(gossip::Message::Offer(_)) => {
-                env.out.reply(from, gossip::wrap(gossip::Message::Back(env.view.table().clone())));
+            Message::Gossip(GossipMessage::Offer(_)) => {
+                env.out.reply(from, Message::Gossip(GossipMessage::Back(env.view.table().clone())));
                 // Two outsiders that know each other must not answer offers with offers for ever.
                 if sighting.outsider.is_some() {
                     return None;

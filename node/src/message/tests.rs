@@ -13,15 +13,12 @@ use serde::de::DeserializeOwned;
 
 use super::*;
 use crate::admin::{self, Command};
-use crate::forward::Forward;
-use crate::membership::join::founding::{Ballot, Propose, Vote};
-use crate::membership::join::introduction::Introduction;
+use crate::placement::Placement;
 use crate::record::Packed;
-use crate::store::Shelf;
 
 const GOLDEN: &str = include_str!("../../tests/golden/wire-v1.txt");
 const GOLDEN_CALLS: &str = include_str!("../../tests/golden/calls-v1.txt");
-const CALL: CallId = CallId(1);
+const ID: CorrelationId = CorrelationId(1);
 const DIGEST: Digest = Digest([0xdd; 16]);
 
 #[track_caller]
@@ -67,34 +64,34 @@ fn assert_peers(name: &str, messages: impl IntoIterator<Item = Message>) {
 
 #[test]
 fn membership_messages_keep_their_bytes() {
-    use {gossip::Message::*, join::Message::*, liveness::Message::*};
+    use {GossipMessage::*, Heartbeat::*, JoinMessage::*};
     let welcome = Welcome { table: table(), namesake_is_up: true };
     assert_peers("join", [Knock, welcome, NotYet { eligible: true }].map(Message::Join));
     assert_peers("gossip", [Offer(DIGEST), Table(table()), Back(table())].map(Message::Gossip));
-    let beat = || liveness::Beat { view: DIGEST, caught_up: true };
+    let beat = || Beat { view: DIGEST, caught_up: true };
     assert_peers("heartbeat", [Ping(beat()), Pong(beat())].map(Message::Heartbeat));
 }
 
 #[test]
 fn quorum_messages_keep_their_bytes() {
-    use replica::{Answer::*, Ask::*, Copy::*};
-    let keep = |shelf| Keep { call: Some(CALL), shelf, key: key(), record: record() };
-    let fetch = Fetch { call: CALL, key: key(), have: Some(DIGEST) };
-    let asks = [keep(Shelf::Owned), keep(Shelf::HintFor(NodeId(5))), fetch];
+    use {ReplicaAnswer::*, ReplicaAsk::*, ReplicaCopy::*};
+    let keep = |placement| Keep { id: Some(ID), placement, key: key(), record: record() };
+    let fetch = Fetch { id: ID, key: key(), have: Some(DIGEST) };
+    let asks = [keep(Placement::Owned), keep(Placement::HintFor(NodeId(5))), fetch];
     assert_peers("replica", asks.map(Message::Replica));
-    let fetched = |copy| Fetched { call: CALL, copy, complete: true };
+    let fetched = |copy| Fetched { id: ID, copy, complete: true };
     let copies = [Absent, Same, Other(record()), Damaged].map(fetched);
-    let answers = [Kept(CALL), Refused(CALL, "no".into())].into_iter().chain(copies);
+    let answers = [Kept(ID), Refused(ID, "no".into())].into_iter().chain(copies);
     assert_peers("coordinator", answers.map(Message::Coordinator));
 }
 
 #[test]
 fn handoff_repair_and_scrub_messages_keep_their_bytes() {
-    use handoff::{Message::*, Verdict::*};
-    use repair::{Answer, Ask, Scope};
+    use {HandoffMessage::*, Verdict::*};
+    use {RepairAnswer as Answer, RepairAsk as Ask};
     let (listed, records) = (vec![(key(), DIGEST)], vec![(key(), record())]);
-    let verdicts = Verdicts(CALL, vec![Has, Wants, NotNow]);
-    let handoffs = [Offer(CALL, listed.clone()), Deliver(CALL, records.clone()), verdicts];
+    let verdicts = Verdicts(ID, vec![Has, Wants, NotNow]);
+    let handoffs = [Offer(ID, listed.clone()), Deliver(ID, records.clone()), verdicts];
     assert_peers("handoff", handoffs.map(Message::Handoff));
     let hashes = |scope| Ask::Hashes { scope, level: 2, parents: vec![300] };
     let asks = [
@@ -103,11 +100,11 @@ fn handoff_repair_and_scrub_messages_keep_their_bytes() {
         Ask::List { leaves: vec![9], after: Some(key()) },
         Ask::Swap { give: records, want: vec![key()] },
     ];
-    assert_peers("repair", asks.map(|ask| Message::Repair(CALL, ask)));
+    assert_peers("repair", asks.map(|ask| Message::Repair(ID, ask)));
     let records = Answer::Records(vec![Some(record()), None]);
     let answers = [Answer::Hashes(vec![DIGEST]), Answer::Listing(listed), records];
-    assert_peers("repaired", answers.map(|answer| Message::Repaired(CALL, answer)));
-    assert_peers("scrub", [Message::Scrub(scrub::Missing(key()))]);
+    assert_peers("repaired", answers.map(|answer| Message::Repaired(ID, answer)));
+    assert_peers("scrub", [Message::Scrub(MissingCopy(key()))]);
 }
 
 #[test]
@@ -220,7 +217,7 @@ fn named_calls_keep_their_bytes() {
         waiting: Some("why".into()),
         outsiders: vec![admin::Outsider { name, address: address.clone(), cluster: ClusterId(2) }],
     };
-    assert_method(&admin::GetStatus { node: Some(NodeId(3)) }, status);
+    assert_method(&status::GetStatus { node: Some(NodeId(3)) }, status);
 
     let introduction = Introduction {
         entry: entry.clone(),

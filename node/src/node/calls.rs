@@ -1,28 +1,17 @@
 //! Takes each named call, and each return, to the part of the node that it is for.
 
-use cesto_common::call::{Abilities, Call, Hello, Method, Return};
+use cesto_common::call::{Call, Hello, Method, Return};
 use cesto_common::machine::{Link, Time};
 use cesto_common::request::{Code, Refusal};
 
-use super::dispatch::not_ready;
+use super::refusals::{no_newcomer, not_ready};
 use super::{Node, Stage};
-use crate::admin::GetStatus;
 use crate::coordinator::{Client, Origin};
-use crate::forward::Forward;
-use crate::membership::join::founding::Propose;
-use crate::membership::join::introduction::Introduction;
+use crate::env::Env;
+use crate::membership::features::Support;
+use crate::message::status::GetStatus;
+use crate::message::{Forward, Introduction, Propose, abilities};
 use crate::outbox::Item;
-
-/// What a node of this release can do.
-pub(super) fn abilities() -> Abilities {
-    Abilities::new(&[
-        Hello::NAME,
-        GetStatus::NAME,
-        Introduction::NAME,
-        Propose::NAME,
-        Forward::NAME,
-    ])
-}
 
 impl Node {
     pub(super) fn on_call(&mut self, now: Time, link: &Link, call: Call) {
@@ -38,34 +27,37 @@ impl Node {
             _ => Err(call.unknown()),
         };
         if let Err(refusal) = served {
-            self.host.out.push(link.clone(), Item::Return(call.refuse(refusal)));
+            self.local.out.push(link.clone(), Item::Return(call.refuse(refusal)));
         }
     }
 
     pub(super) fn on_return(&mut self, now: Time, link: &Link, answer: Return) {
-        let (host, id) = (&mut self.host, answer.id());
+        let (local, id) = (&mut self.local, answer.id());
         let Link::Outbound(from) = link else { return };
         match (answer.method(), &mut self.stage) {
-            (GetStatus::NAME, _) => self.desk.pass_return_back(&mut host.out, answer),
-            _ if host.store.failure().is_some() => {}
+            (GetStatus::NAME, _) => self.admin_sessions.pass_return_back(&mut local.out, answer),
+            _ if local.store.failure().is_some() => {}
             (Hello::NAME, Stage::Member(member)) => {
                 let Ok(abilities) = answer.outcome::<Hello>() else { return };
                 member.features.hear(now, id, abilities);
             }
             (Forward::NAME, Stage::Member(member)) => {
-                member.forward_returned(now, host, id, answer.outcome::<Forward>());
+                let env = &mut Env::new(now, local, &member.view, &member.liveness);
+                let outcome = answer.outcome::<Forward>();
+                let next = member.forwarder.receive(env, &member.features, id, outcome);
+                next.carry_out(env, &mut member.coordinator, member.transfer.held());
             }
             (Introduction::NAME, Stage::Joining(join)) => {
                 let Ok(other) = answer.outcome::<Introduction>() else { return };
                 join.meet(now, Some(from), other);
-                let verdict = join.advance(now, host);
-                self.conclude(now, verdict);
+                let decision = join.advance(now, local);
+                self.conclude(now, decision);
             }
             (Propose::NAME, Stage::Joining(join)) => {
                 let Ok(vote) = answer.outcome::<Propose>() else { return };
-                join.count(now, host, from, vote);
-                let verdict = join.advance(now, host);
-                self.conclude(now, verdict);
+                join.founding.count(now, local, from, vote);
+                let decision = join.advance(now, local);
+                self.conclude(now, decision);
             }
             _ => {}
         }
@@ -73,35 +65,37 @@ impl Node {
 
     fn on_get_status(&mut self, now: Time, link: &Link, call: &Call) -> Result<(), Refusal> {
         let GetStatus { node } = call.arguments()?;
-        let Some(node) = node.filter(|&node| node != self.host.name.id()) else {
+        let Some(node) = node.filter(|&node| node != self.local.name.id()) else {
             self.reply::<GetStatus>(link, call, self.status(now));
             return Ok(());
         };
         let Stage::Member(member) = &self.stage else { return Err(not_ready()) };
-        match member.view().member(node).zip(member.features.answers::<GetStatus>(node)) {
-            Some((to, true)) => {
-                let relay = self.host.out.call(to.address(), &GetStatus { node: None });
-                self.desk.note_relay(relay, link, call.id());
+        match (member.view.member(node), member.features.support::<GetStatus>(node)) {
+            (Some(to), Support::Yes) => {
+                let relay = self.local.out.call(to.address(), &GetStatus { node: None });
+                self.admin_sessions.note_relay(relay, link, call.id());
                 Ok(())
             }
-            Some((_, false)) => Err(Refusal::new(Code::Upgrade, "that node runs an older release")),
-            None => Err(Refusal::new(Code::Unavailable, "unavailable: that node has not answered")),
+            (Some(_), Support::No) => {
+                Err(Refusal::new(Code::Upgrade, "that node runs an older release"))
+            }
+            _ => Err(Refusal::new(Code::Unavailable, "unavailable: that node has not answered")),
         }
     }
 
     fn on_introduction(&mut self, now: Time, link: &Link, call: &Call) -> Result<(), Refusal> {
         let Stage::Joining(join) = &mut self.stage else { return Err(no_newcomer()) };
         join.meet(now, None, call.arguments()?);
-        let own = join.introduction(now, &self.host);
+        let own = join.introduction(now, &self.local);
         self.reply::<Introduction>(link, call, own);
         Ok(())
     }
 
     fn on_proposal(&mut self, now: Time, link: &Link, call: &Call) -> Result<(), Refusal> {
         let Stage::Joining(join) = &mut self.stage else { return Err(no_newcomer()) };
-        let vote = join.vote(now, &mut self.host, call.arguments()?)?;
+        let vote = join.vote(now, &mut self.local, call.arguments()?)?;
         let reply = Item::Return(Return::new::<Propose>(call.id(), Ok(vote)));
-        self.host.out.push_when_durable(&self.host.store.disk, link.clone(), reply);
+        self.local.out.push_when_durable(&self.local.store.buffer, link.clone(), reply);
         Ok(())
     }
 
@@ -109,16 +103,12 @@ impl Node {
         let Forward { cluster, mut request } = call.arguments()?;
         request.id = call.id();
         let client = Client::new(now, link.clone(), Origin::Node, &request);
-        let is_ours = self.host.out.cluster == Some(cluster);
+        let is_ours = self.local.out.cluster == Some(cluster);
         self.on_request(now, client, if is_ours { Ok(request) } else { Err(not_ready()) });
         Ok(())
     }
 
     fn reply<M: Method>(&mut self, link: &Link, call: &Call, output: M::Output) {
-        self.host.out.push(link.clone(), Item::Return(Return::new::<M>(call.id(), Ok(output))));
+        self.local.out.push(link.clone(), Item::Return(Return::new::<M>(call.id(), Ok(output))));
     }
-}
-
-fn no_newcomer() -> Refusal {
-    Refusal::new(Code::Invalid, "this node is in a cluster already; knock to join it")
 }

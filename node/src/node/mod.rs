@@ -1,50 +1,57 @@
-//! The node as its driver sees it: frames, ticks and commits in; frames and batches out.
+//! The node's state, how it starts, and what its driver can ask of it. Input enters in
+//! `dispatch.rs`.
 
 mod calls;
+mod commands;
 mod dispatch;
+mod refusals;
+mod requests;
 
 use std::io;
 use std::sync::Arc;
 
-use bytes::Bytes;
 use cesto_common::codec::DecodeError;
-use cesto_common::machine::{Link, Machine, Served, Time};
+use cesto_common::machine::{Link, Served, Time};
 use cesto_common::members::{DiskId, Members, NodeName};
-use cesto_common::request::{Code, Refusal, Response};
+use cesto_common::request::{Code, Refusal};
 use cesto_common::view::View;
 use cesto_common::{Address, Partition, PartitionSet};
 use fastrand::Rng;
 
-use self::dispatch::{disk_refusal, not_ready};
-use crate::admin::desk::Desk;
+use self::refusals::not_ready;
+use crate::admin::sessions::AdminSessions;
 use crate::admin::{Counters, Report, Status};
 use crate::config::{Config, Exit};
-use crate::host::Host;
-use crate::member::{End, Membership};
-use crate::membership::join::{Arrival, Join, Past, Verdict, founding};
-use crate::message::Sender;
-use crate::outbox::{Item, Outbox};
-use crate::storage::{Batch, Storage};
-use crate::store::meta::{Held, Identity};
-use crate::store::{Shelf, Store};
+use crate::local::LocalState;
+use crate::member::{End, MemberState};
+use crate::membership::join::{Arrival, Decision, Join, Past, founding};
+use crate::message::abilities;
+use crate::outbox::Outbox;
+use crate::placement::Placement;
+use crate::storage::meta::{Held, Identity};
+use crate::storage::{Batch, RecordStore, Storage};
 
 /// Seeds that discovery may add.
 const MAX_SEEDS: usize = 256;
 
+/// Where a node is in its life. A member goes back to joining if it finds that it is in the wrong
+/// place.
 enum Stage {
     Joining(Box<Join>),
-    Member(Box<Membership>),
+    Member(Box<MemberState>),
     Stopped(Exit),
 }
 
 /// One storage node, with no I/O of its own but reads from its [`Storage`].
 ///
-/// After each burst of input the driver calls [`flush`](Machine::flush), sends those frames, and
-/// commits the batch from [`take_batch`](Self::take_batch), if any, while the node goes on.
+/// After each burst of input the driver calls [`flush`](cesto_common::machine::Machine::flush),
+/// sends those frames, and commits the batch from [`take_batch`](Self::take_batch), if any, while
+/// the node goes on.
 pub struct Node {
-    host: Host,
+    local: LocalState,
     stage: Stage,
-    desk: Desk,
+    admin_sessions: AdminSessions,
+    /// Random, so that a router can tell that the node has restarted.
     boot: u64,
     /// The first table of the cluster that this node has just helped to found.
     charter: Option<Members>,
@@ -56,7 +63,7 @@ impl Node {
     /// Starts from what is in `storage`. `seed` must be random and new for each start.
     pub fn start(config: Config, storage: Arc<dyn Storage>, seed: u64) -> Result<Self, Exit> {
         let mut rng = Rng::with_seed(seed);
-        let store = Store::open(storage, rng.u64(..), config.cache_bytes)
+        let store = RecordStore::open(storage, rng.u64(..), config.cache_bytes)
             .map_err(|e| Exit::Unreadable(e.to_string()))?;
         let identity: Option<Identity> = store.load_meta().map_err(|error| match error {
             DecodeError::Newer { found, .. } => Exit::Newer(found),
@@ -73,23 +80,32 @@ impl Node {
         let stored_address = table.as_ref().and_then(|t| t.get(name.id())).map(|own| own.address());
         let moved = stored_address.is_some_and(|address| *address != config.address);
         let (out, boot) = (Outbox::new(name.id(), rng.u64(..u64::MAX / 2)), rng.u64(..));
-        let mut host = Host { config, name, disk, is_new: table.is_none(), store, out, rng };
+        let mut local = LocalState { config, name, disk, is_new: table.is_none(), store, out, rng };
         let stage = match table {
-            Some(table) if !moved => member(Time::ZERO, &mut host, table, None),
-            table => joining(Time::ZERO, &mut host, table.map_or(Past::Empty, Past::Moved), None),
+            Some(table) if !moved => become_member(Time::ZERO, &mut local, table, None),
+            table => {
+                begin_joining(Time::ZERO, &mut local, table.map_or(Past::Empty, Past::Moved), None)
+            }
         };
-        Ok(Self { host, stage, desk: Desk::new(boot), boot, charter: None, failure_handled: false })
+        Ok(Self {
+            local,
+            stage,
+            admin_sessions: AdminSessions::new(boot),
+            boot,
+            charter: None,
+            failure_handled: false,
+        })
     }
 
     /// Its name.
     pub fn name(&self) -> &NodeName {
-        &self.host.name
+        &self.local.name
     }
 
     /// Its view of the cluster, once it has joined one.
     pub fn view(&self) -> Option<&View> {
         match &self.stage {
-            Stage::Member(member) => Some(member.view()),
+            Stage::Member(member) => Some(&member.view),
             _ => None,
         }
     }
@@ -105,12 +121,12 @@ impl Node {
     /// Why the storage is out of use, if it is. The node then acknowledges nothing and says why.
     /// The driver should reopen the storage and start a new `Node` on it.
     pub fn disk_failure(&self) -> Option<&str> {
-        self.host.store.failure()
+        self.local.store.failure()
     }
 
     /// Adds a seed that discovery has found.
     pub fn add_seed(&mut self, seed: Address) {
-        let seeds = &mut self.host.config.seeds;
+        let seeds = &mut self.local.config.seeds;
         if !seeds.contains(&seed) && seeds.len() < MAX_SEEDS {
             seeds.push(seed);
         }
@@ -118,16 +134,16 @@ impl Node {
 
     /// The writes to commit next. `None` if there are none, or a batch is out already.
     pub fn take_batch(&mut self) -> Option<Arc<Batch>> {
-        if self.disk_failure().is_some() { None } else { self.host.store.disk.take_batch() }
+        if self.disk_failure().is_some() { None } else { self.local.store.buffer.take_batch() }
     }
 
     /// Reports what came of the batch. Its acknowledgements leave with the next flush.
     pub fn committed(&mut self, result: io::Result<()>) {
-        let Host { store, out, .. } = &mut self.host;
+        let LocalState { store, out, .. } = &mut self.local;
         match result {
             Ok(()) => {
-                store.disk.committed();
-                out.release(&store.disk);
+                store.buffer.committed();
+                out.release(&store.buffer);
             }
             Err(error) => store.fail(&error),
         }
@@ -135,20 +151,20 @@ impl Node {
 
     /// The requests answered since the last call.
     pub fn take_served(&mut self) -> Vec<Served> {
-        self.host.out.take_served()
+        self.local.out.take_served()
     }
 
     /// How the node stands.
     pub fn report(&mut self, now: Time) -> Report {
-        let store = &self.host.store;
-        let keys = store.counts().get(&Shelf::Owned).copied().unwrap_or(0);
+        let store = &self.local.store;
+        let keys = store.index.counts().get(&Placement::Owned).copied().unwrap_or(0);
         let mut report = Report {
-            name: self.host.name.clone(),
+            name: self.local.name.clone(),
             table: None,
             down: Vec::new(),
             serving: false,
             keys,
-            hints: store.counts().values().sum::<u64>() - keys,
+            hints: store.index.counts().values().sum::<u64>() - keys,
             strays: 0,
             partitions_wanted: 0,
             damaged: store.damaged(),
@@ -156,7 +172,7 @@ impl Node {
             counters: Counters::default(),
         };
         if let Stage::Member(member) = &self.stage {
-            member.report(now, &mut self.host, &mut report);
+            member.report(now, &mut self.local, &mut report);
         }
         report
     }
@@ -169,10 +185,10 @@ impl Node {
             Stage::Stopped(_) => (None, None),
         };
         Status {
-            name: self.host.name.clone(),
-            abilities: calls::abilities(),
+            name: self.local.name.clone(),
+            abilities: abilities(),
             shared_features: member.map(|member| member.features.shared()).unwrap_or_default(),
-            waiting: join.map(|join| join.waits_for(now, &self.host)),
+            waiting: join.map(|join| join.waits_for(now, &self.local)),
             outsiders: member.map(|member| member.outsiders.list(now)).unwrap_or_default(),
         }
     }
@@ -186,95 +202,47 @@ impl Node {
     /// so it is for tests.
     #[doc(hidden)]
     pub fn trees_match_records(&mut self) -> bool {
-        self.host.store.tree_matches_records()
+        self.local.store.tree_matches_records()
     }
 
-    fn conclude(&mut self, now: Time, verdict: Option<Verdict>) {
-        self.stage = match verdict {
+    /// Ends the joining stage, if the newcomer has come to a decision.
+    fn conclude(&mut self, now: Time, decision: Option<Decision>) {
+        self.stage = match decision {
             None => return,
-            Some(Verdict::Stop(exit)) => Stage::Stopped(exit),
-            Some(Verdict::Member(table, arrival)) => {
+            Some(Decision::Stop(exit)) => Stage::Stopped(exit),
+            Some(Decision::Member(table, arrival)) => {
                 let held = match arrival {
                     Arrival::Founded => {
-                        founding::log(&self.host.config, &table);
+                        founding::log(&self.local.config, &table);
                         self.charter = Some(table.clone());
                         Some(Partition::all().collect())
                     }
                     Arrival::Joined => Some(PartitionSet::default()),
                     Arrival::Moved => None,
                 };
-                member(now, &mut self.host, table, held)
+                become_member(now, &mut self.local, table, held)
             }
         };
     }
 
+    /// Ends the membership, if a step of the member says so.
     fn end_on(&mut self, now: Time, result: Result<(), End>) {
         let Err(end) = result else { return };
         self.abandon(now, &Refusal { code: Code::Unavailable, ..not_ready() });
         self.stage = match end {
             End::Stop(exit) => Stage::Stopped(exit),
-            End::Rejoin(past, guide) => joining(now, &mut self.host, past, guide),
+            End::Rejoin(past, guide) => begin_joining(now, &mut self.local, past, guide),
         };
     }
 
     fn abandon(&mut self, now: Time, refusal: &Refusal) {
         if let Stage::Member(member) = &mut self.stage {
-            member.abandon(now, &mut self.host.out, refusal);
+            member.abandon(now, &mut self.local.out, refusal);
         }
     }
 }
 
-impl Machine for Node {
-    fn receive(&mut self, now: Time, from: Link, frame: &[u8]) {
-        // Only callers are told, or two nodes could refuse each other's refusals for ever.
-        if let (Err(error), Link::Inbound(_)) = (self.dispatch(now, &from, frame), &from) {
-            self.host.out.push(from, Item::Client(Response::to_bad_frame(&error)));
-        }
-    }
-
-    fn tick(&mut self, now: Time) {
-        let host = &mut self.host;
-        match &mut self.stage {
-            _ if host.store.failure().is_some() => {}
-            Stage::Joining(join) => {
-                let verdict = join.tick(now, host);
-                self.conclude(now, verdict);
-            }
-            Stage::Member(member) => {
-                let result = member.tick(now, host);
-                self.end_on(now, result);
-            }
-            Stage::Stopped(_) => {}
-        }
-    }
-
-    fn flush(&mut self, now: Time) -> Vec<(Link, Bytes)> {
-        // A seed's calls to itself stay off the network, where NAT might not lead back to it.
-        if let Stage::Joining(_) = self.stage {
-            let own = Link::Outbound(self.host.config.address.clone());
-            while let Some((calls, returns)) = self.host.out.take_calls(&own) {
-                calls.into_iter().for_each(|call| self.on_call(now, &own, call));
-                returns.into_iter().for_each(|answer| self.on_return(now, &own, answer));
-            }
-        }
-        let myself = Sender { id: self.host.name.id(), link: None };
-        while let Some(message) = self.host.out.next_to_self() {
-            if let (Stage::Member(member), None) = (&mut self.stage, self.host.store.failure()) {
-                let result = member.receive(now, &mut self.host, &myself, message);
-                self.end_on(now, result);
-            }
-        }
-        if let Some(cause) = self.host.store.failure().filter(|_| !self.failure_handled) {
-            tracing::error!(cause, "the disk has failed; acknowledging nothing until it works");
-            let refusal = disk_refusal(&self.host.name, cause);
-            self.failure_handled = true;
-            self.host.out.clear();
-            self.abandon(now, &refusal);
-        }
-        self.host.out.frames(&self.host.config.secret)
-    }
-}
-
+/// Refuses settings that contradict what the data folder says of its node.
 fn check_identity(
     config: &Config,
     stored: Identity,
@@ -294,18 +262,23 @@ fn check_identity(
 }
 
 /// With no `held`, the node holds what its disk says. If that note is damaged, it fetches again.
-fn member(now: Time, host: &mut Host, table: Members, held: Option<PartitionSet>) -> Stage {
+fn become_member(
+    now: Time,
+    local: &mut LocalState,
+    table: Members,
+    held: Option<PartitionSet>,
+) -> Stage {
     let held = match held {
         Some(held) => {
-            host.store.save_meta(&Held(held.clone()));
+            local.store.save_meta(&Held(held.clone()));
             held
         }
-        None => host.store.load_meta::<Held>().ok().flatten().unwrap_or_default().0,
+        None => local.store.load_meta::<Held>().ok().flatten().unwrap_or_default().0,
     };
-    Stage::Member(Box::new(Membership::new(now, host, table, held, calls::abilities())))
+    Stage::Member(Box::new(MemberState::new(now, local, table, held)))
 }
 
-fn joining(now: Time, host: &mut Host, past: Past, guide: Option<Link>) -> Stage {
-    host.out.cluster = None;
-    Stage::Joining(Box::new(Join::new(now, host, past, guide)))
+fn begin_joining(now: Time, local: &mut LocalState, past: Past, guide: Option<Link>) -> Stage {
+    local.out.cluster = None;
+    Stage::Joining(Box::new(Join::new(now, local, past, guide)))
 }

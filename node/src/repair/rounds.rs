@@ -8,10 +8,10 @@ use cesto_common::machine::Time;
 use cesto_common::members::{Member, NodeId};
 use cesto_common::{Digest, Partition};
 
-use super::{Answer, Scope, Session};
-use crate::admin::RepairProgress;
+use super::session::{Session, SessionState};
 use crate::env::Env;
-use crate::message::CallId;
+use crate::message::admin::RepairProgress;
+use crate::message::{CorrelationId, RepairAnswer, Scope};
 
 /// Differing keys that one report to an admin names.
 const KEYS_PER_REPORT: usize = 32_768;
@@ -24,13 +24,22 @@ struct Job {
     progress: RepairProgress,
 }
 
+/// Why a session runs.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Cause {
+    /// It is part of the [`Job`].
+    Admin,
+    /// Its peer was due.
+    Routine,
+}
+
+/// Runs one repair [`Session`] at a time: first those of an admin, then with the peers that are due.
 pub struct Rounds {
     interval: Option<Duration>,
     next_round: Time,
     due: BTreeSet<NodeId>,
     job: Option<Job>,
-    /// The session, and whether it is the job's.
-    session: Option<(Session, bool)>,
+    session: Option<(Session, Cause)>,
     keys: u64,
     bytes: u64,
 }
@@ -56,7 +65,9 @@ impl Rounds {
 
     /// A peer that was down has missed writes.
     pub fn peer_returned(&mut self, peer: NodeId) {
-        self.due.extend(self.interval.map(|_| peer));
+        if self.interval.is_some() {
+            self.due.insert(peer);
+        }
     }
 
     /// Starts an admin's repair, in place of any earlier one.
@@ -70,13 +81,16 @@ impl Rounds {
             live.clone().count() > 1 && live.min() == Some(env.me)
         };
         let progress = RepairProgress {
-            job: env.out.new_call().0,
+            job: env.out.new_id().0,
             peers: peers.len() as u64,
             partitions_compared: Partition::all().filter(counted_here).count() as u64,
             ..RepairProgress::default()
         };
         self.job = Some(Job { dry_run, peers, progress });
-        self.due.extend(self.session.take().filter(|(_, is_job)| !is_job).map(|(s, _)| s.peer()));
+        // A routine session makes way, and runs again afterwards.
+        if let Some((session, Cause::Routine)) = self.session.take() {
+            self.due.insert(session.peer());
+        }
         self.tick(env);
     }
 
@@ -89,8 +103,8 @@ impl Rounds {
         Some(RepairProgress { keys, done, failed: all.failed.clone(), ..*all })
     }
 
-    pub fn receive(&mut self, env: &mut Env, call: CallId, answer: Answer) {
-        if let Some((session, _)) = self.session.as_mut().filter(|(s, _)| s.awaits(call)) {
+    pub fn receive(&mut self, env: &mut Env, id: CorrelationId, answer: RepairAnswer) {
+        if let Some((session, _)) = self.session.as_mut().filter(|(s, _)| s.awaits(id)) {
             session.receive(env, answer);
             self.tick(env);
         }
@@ -101,33 +115,44 @@ impl Rounds {
             self.next_round = env.now.saturating_add(interval);
             self.due.extend(env.view.members().iter().map(Member::id).filter(|&id| id != env.me));
         }
-        while self.run_session(env) {
-            let of_job =
-                self.job.as_mut().and_then(|job| Some((job.peers.pop_front()?, job.dry_run)));
-            let Some((peer, dry_run)) = of_job.or_else(|| Some((self.due.pop_first()?, false)))
-            else {
+        while self.run_session(env) != SessionState::Running {
+            self.session = self.next_session(env);
+            if self.session.is_none() {
                 return;
-            };
-            self.session =
-                Some((Session::start(env, peer, Scope::Shared, dry_run), of_job.is_some()));
+            }
         }
     }
 
-    /// Moves the session on, and says whether there is room for the next.
-    fn run_session(&mut self, env: &mut Env) -> bool {
-        let Some((session, is_job)) = &mut self.session else { return true };
-        let ended = session.tick(env);
+    fn next_session(&mut self, env: &mut Env) -> Option<(Session, Cause)> {
+        if let Some(job) = &mut self.job
+            && let Some(peer) = job.peers.pop_front()
+        {
+            return Some((Session::start(env, peer, Scope::Shared, job.dry_run), Cause::Admin));
+        }
+        let peer = self.due.pop_first()?;
+        Some((Session::start(env, peer, Scope::Shared, false), Cause::Routine))
+    }
+
+    /// Moves the session on, and counts what it has done. With none, there is nothing left to do.
+    fn run_session(&mut self, env: &mut Env) -> SessionState {
+        let Some((session, cause)) = &mut self.session else { return SessionState::Succeeded };
+        let state = session.tick(env);
         let (keys, bytes) = session.take_progress();
-        let job = self.job.as_mut().filter(|_| *is_job);
+        let job = self.job.as_mut().filter(|_| *cause == Cause::Admin);
         self.bytes += bytes;
-        self.keys +=
-            if job.as_ref().is_some_and(|job| job.dry_run) { 0 } else { keys.len() as u64 };
+        if !job.as_ref().is_some_and(|job| job.dry_run) {
+            self.keys += keys.len() as u64;
+        }
         if let Some(Job { progress, .. }) = job {
             progress.keys.extend(keys.iter().map(|key| Digest::of(&[&key.hash()]).short()));
             progress.bytes_exchanged += bytes;
-            progress.peers_done += u64::from(ended.is_some());
-            progress.failed.extend((ended == Some(false)).then_some(session.peer()));
+            if state != SessionState::Running {
+                progress.peers_done += 1;
+            }
+            if state == SessionState::Failed {
+                progress.failed.push(session.peer());
+            }
         }
-        self.session.take_if(|_| ended.is_some()).is_some()
+        state
     }
 }

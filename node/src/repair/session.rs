@@ -7,25 +7,38 @@ use cesto_common::machine::Time;
 use cesto_common::members::NodeId;
 use cesto_common::{Digest, Key, PartitionSet, codec};
 
-use super::{Answer, Ask, PAGE, Scope, branches, list};
+use super::responder::{branches, list, partitions_in};
 use crate::env::Env;
-use crate::message::{CallId, Message};
+use crate::merkle::LEAF_LEVEL;
+use crate::message::{CorrelationId, Message, REPAIR_PAGE, RepairAnswer, RepairAsk, Scope};
 use crate::pace::{PAGE_BYTES, Pace};
+use crate::placement::Placement;
 use crate::record::Packed;
-use crate::store::merkle::LEAF_LEVEL;
-use crate::store::{DAMAGED, Shelf, order};
+use crate::storage::{DAMAGED, order};
 
 const MIB_PER_SECOND: u32 = 24;
 const RESEND_AFTER: Duration = Duration::from_secs(1);
 const TRIES: u8 = 6;
 
+/// Whether a [`Session`] is over, and how it ended.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum SessionState {
+    Running,
+    /// Nothing is left to compare.
+    Succeeded,
+    /// The peer is down, or has stopped answering.
+    Failed,
+}
+
+/// The question that awaits its answer.
 struct Question {
-    call: CallId,
-    ask: Ask,
+    id: CorrelationId,
+    ask: RepairAsk,
     resend_at: Time,
     tries: u8,
 }
 
+/// One comparison with one peer, from the root of the tree down to the records that differ.
 pub struct Session {
     peer: NodeId,
     scope: Scope,
@@ -50,7 +63,7 @@ impl Session {
     pub fn start(env: &mut Env, peer: NodeId, scope: Scope, dry_run: bool) -> Self {
         let mut session = Self {
             peer,
-            partitions: scope.partitions(env, peer),
+            partitions: partitions_in(&scope, env, peer),
             missed: PartitionSet::default(),
             scope,
             dry_run,
@@ -81,8 +94,8 @@ impl Session {
         &self.missed
     }
 
-    pub fn awaits(&self, call: CallId) -> bool {
-        self.question.as_ref().is_some_and(|question| question.call == call)
+    pub fn awaits(&self, id: CorrelationId) -> bool {
+        self.question.as_ref().is_some_and(|question| question.id == id)
     }
 
     /// The keys that the last answer showed to differ, and the bytes exchanged since last asked.
@@ -90,49 +103,51 @@ impl Session {
         (std::mem::take(&mut self.differing), std::mem::take(&mut self.bytes))
     }
 
-    /// Asks the next question if it is time. Once the session is over, says whether it succeeded.
-    pub fn tick(&mut self, env: &mut Env) -> Option<bool> {
+    /// Asks the next question, or the last one again, if it is time.
+    pub fn tick(&mut self, env: &mut Env) -> SessionState {
         let Some(peer) = env.view.member(self.peer).filter(|m| env.liveness.is_up(m.id())) else {
-            return Some(false);
+            return SessionState::Failed;
         };
         if self.question.is_none() {
             if !self.pace.allows(env.now) || env.store.is_backlogged() {
-                return None;
+                return SessionState::Running;
             }
-            let Some(ask) = self.next_ask(env) else { return Some(true) };
-            let call = env.out.new_call();
-            self.question = Some(Question { call, ask, resend_at: env.now, tries: 0 });
+            let Some(ask) = self.next_ask(env) else { return SessionState::Succeeded };
+            let id = env.out.new_id();
+            self.question = Some(Question { id, ask, resend_at: env.now, tries: 0 });
         }
-        let question = self.question.as_mut().filter(|question| env.now >= question.resend_at)?;
+        let Some(question) = self.question.as_mut().filter(|q| env.now >= q.resend_at) else {
+            return SessionState::Running;
+        };
         if question.tries == TRIES {
-            return Some(false);
+            return SessionState::Failed;
         }
         (question.tries, question.resend_at) = (question.tries + 1, env.now + RESEND_AFTER);
-        let message = Message::Repair(question.call, question.ask.clone());
+        let message = Message::Repair(question.id, question.ask.clone());
         self.spend(env.now, 0, codec::encoded_len(&message));
         env.out.send(peer, message);
-        None
+        SessionState::Running
     }
 
     /// Takes in the answer that it [`awaits`](Self::awaits).
-    pub fn receive(&mut self, env: &mut Env, answer: Answer) {
+    pub fn receive(&mut self, env: &mut Env, answer: RepairAnswer) {
         let Some(Question { ask, .. }) = self.question.take() else { return };
         self.spend(env.now, 0, codec::encoded_len(&answer));
         self.differing.clear();
         match (ask, answer) {
-            (Ask::Hashes { level, parents, .. }, Answer::Hashes(theirs)) => {
-                let tree = env.store.tree();
+            (RepairAsk::Hashes { level, parents, .. }, RepairAnswer::Hashes(theirs)) => {
+                let tree = env.store.index.tree();
                 let differs =
                     |(i, theirs): &(u16, Digest)| tree.hash(level, *i, &self.partitions) != *theirs;
                 let differing =
                     branches(level, &parents).zip(theirs).filter(differs).map(|(i, _)| i);
                 self.to_visit[usize::from(level) + 1].extend(differing);
             }
-            (Ask::List { leaves, after }, Answer::Listing(theirs)) => {
+            (RepairAsk::List { leaves, after }, RepairAnswer::Listing(theirs)) => {
                 self.spend(env.now, theirs.len(), 0);
                 self.compare(list(env.store, &leaves, after.as_ref()), theirs, leaves.len());
             }
-            (Ask::Swap { want, give }, Answer::Records(records)) => {
+            (RepairAsk::Swap { want, give }, RepairAnswer::Records(records)) => {
                 self.spend(env.now, give.len() + records.len(), 0);
                 self.take_in(env, want, records);
             }
@@ -141,36 +156,36 @@ impl Session {
     }
 
     /// Records first, then the deepest level, so that what is remembered stays small.
-    fn next_ask(&mut self, env: &mut Env) -> Option<Ask> {
+    fn next_ask(&mut self, env: &mut Env) -> Option<RepairAsk> {
         if !self.to_want.is_empty() || !self.to_give.is_empty() {
             let (mut give, mut bytes) = (Vec::new(), 0);
             while let Some(key) =
-                self.to_give.pop_front_if(|_| bytes < PAGE_BYTES && give.len() < PAGE)
+                self.to_give.pop_front_if(|_| bytes < PAGE_BYTES && give.len() < REPAIR_PAGE)
             {
-                if let Ok(Some(record)) = env.store.load(Shelf::Owned, &key) {
+                if let Ok(Some(record)) = env.store.load(Placement::Owned, &key) {
                     bytes += record.bytes.len();
                     give.push((key, record));
                 }
             }
-            let want = self.to_want.drain(..self.to_want.len().min(PAGE)).collect();
-            return Some(Ask::Swap { give, want });
+            let want = self.to_want.drain(..self.to_want.len().min(REPAIR_PAGE)).collect();
+            return Some(RepairAsk::Swap { give, want });
         }
         let level = self.to_visit.iter().rposition(|queue| !queue.is_empty())?;
         let queue = &mut self.to_visit[level];
         Some(if level > LEAF_LEVEL.into() {
-            Ask::List {
-                leaves: queue.iter().take(PAGE).copied().collect(),
+            RepairAsk::List {
+                leaves: queue.iter().take(REPAIR_PAGE).copied().collect(),
                 after: self.listed_to.clone(),
             }
         } else {
-            let parents = queue.drain(..queue.len().min(PAGE / 8)).collect();
-            Ask::Hashes { scope: self.scope.clone(), level: level as u8, parents }
+            let parents = queue.drain(..queue.len().min(REPAIR_PAGE / 8)).collect();
+            RepairAsk::Hashes { scope: self.scope.clone(), level: level as u8, parents }
         })
     }
 
     /// Compares two pages of the same leaves, as far as both reach.
     fn compare(&mut self, own: Vec<(Key, Digest)>, theirs: Vec<(Key, Digest)>, leaves: usize) {
-        let ends = [&own, &theirs].map(|page| page.get(PAGE - 1).map(|(key, _)| key));
+        let ends = [&own, &theirs].map(|page| page.get(REPAIR_PAGE - 1).map(|(key, _)| key));
         self.listed_to = ends.into_iter().flatten().min_by_key(|key| order(key)).cloned();
         let mut both: BTreeMap<Key, [Option<Digest>; 2]> = BTreeMap::new();
         for (side, page) in [own, theirs].into_iter().enumerate() {
@@ -187,7 +202,11 @@ impl Session {
             self.differing.push(key.clone());
             if !self.dry_run {
                 let is_wanted = theirs.is_some_and(|digest| digest != DAMAGED);
-                if is_wanted { &mut self.to_want } else { &mut self.to_give }.push_back(key);
+                if is_wanted {
+                    self.to_want.push_back(key);
+                } else {
+                    self.to_give.push_back(key);
+                }
             }
         }
         let queue = &mut self.to_visit[usize::from(LEAF_LEVEL) + 1];
@@ -200,13 +219,14 @@ impl Session {
     fn take_in(&mut self, env: &mut Env, want: Vec<Key>, records: Vec<Option<Packed>>) {
         let mut want = want.into_iter();
         for (record, key) in records.into_iter().zip(&mut want) {
-            let same_now = record.and_then(|record| {
-                Some(env.store.merge(Shelf::Owned, &key, &record).ok()? == record.digest)
-            });
-            if same_now.is_none() {
+            let theirs = record.as_ref().map(|record| record.digest);
+            let stored =
+                record.and_then(|record| env.store.merge(Placement::Owned, &key, &record).ok());
+            if stored.is_none() {
                 self.missed.insert(key.partition());
             }
-            if same_now != Some(true) {
+            // Unless the merge equals the peer's copy, this node has something that the peer lacks.
+            if stored.is_none() || stored != theirs {
                 self.to_give.push_back(key);
             }
         }

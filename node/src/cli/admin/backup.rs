@@ -11,10 +11,10 @@ use indicatif::HumanBytes;
 use serde_json::json;
 use tempfile::NamedTempFile;
 
-use super::Failure;
 use super::console::{Console, Order, PATIENT};
+use super::failure::Failure;
 use super::output::{Printout, count, names_are, progress, warn};
-use super::survey::{Survey, entry_report};
+use super::survey::{Survey, contact_report};
 use crate::admin::{Answer, Command};
 use crate::backup::{ReadError, Reader, Writer};
 use crate::record::Packed;
@@ -51,7 +51,7 @@ pub async fn backup(console: &mut Console, path: &Path) -> Result<Printout, Fail
         writer.push(key, record).map_err(unwritable)?;
     }
     // Only a change of members moves records from a node not yet read to one read already.
-    let (_, mut table) = entry_report(console).await?;
+    let (_, mut table) = contact_report(console).await?;
     survey.view.table().iter().for_each(|member| table.update(member.clone()));
     if table != *survey.view.table() {
         return Err(Failure::Unavailable(

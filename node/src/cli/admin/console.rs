@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use cesto_common::call::{self, Batch, Method, call_frames};
+use cesto_common::call::{Batch, Call, Method, call_frames};
 use cesto_common::frame::{Channel, Frame, seal};
 use cesto_common::machine::Link;
 use cesto_common::members::{Member, NodeId};
@@ -12,7 +12,7 @@ use cesto_common::transport::{Endpoint, Event};
 use cesto_common::{Address, ClusterSecret};
 use tokio::time::{Instant, timeout_at};
 
-use super::Failure;
+use super::failure::Failure;
 use crate::admin::{Answer, Ask, Command, Request, Response};
 
 /// For a node that is expected to answer at once.
@@ -21,6 +21,9 @@ pub const BRIEF: Duration = Duration::from_secs(3);
 pub const PATIENT: Duration = Duration::from_secs(30);
 const RESEND_TICKET: Duration = Duration::from_millis(400);
 const RESEND_COMMAND: Duration = Duration::from_secs(5);
+
+/// Between two looks at long work.
+pub const POLL: Duration = Duration::from_millis(50);
 
 /// One command for one node.
 pub struct Order {
@@ -31,7 +34,7 @@ pub struct Order {
 }
 
 /// An order under way. Its ticket is asked for under an even id, and it runs under the next.
-struct Call {
+struct PendingOrder {
     index: usize,
     order: Order,
     has_ticket: bool,
@@ -39,15 +42,16 @@ struct Call {
     deadline: Instant,
 }
 
-impl Call {
+impl PendingOrder {
     fn node(&self) -> Option<NodeId> {
         self.order.member.as_ref().map(Member::id)
     }
 }
 
+/// An admin's connection to one node, its *contact*, which passes commands on to the others.
 pub struct Console {
     endpoint: Endpoint,
-    entry: Address,
+    contact: Address,
     secret: ClusterSecret,
     last_id: u64,
     /// From then on, a broken connection is worth waiting out.
@@ -55,15 +59,15 @@ pub struct Console {
 }
 
 impl Console {
-    /// Connects to the first of `entries` that answers.
-    pub async fn connect(entries: &[Address], secret: ClusterSecret) -> Result<Self, Failure> {
+    /// Connects to the first of `contacts` that answers.
+    pub async fn connect(contacts: &[Address], secret: ClusterSecret) -> Result<Self, Failure> {
         let mut failure = Failure::Unavailable(
             "there is no cluster of `cesto up` here; name a node with --node or CESTO_NODE".into(),
         );
-        for entry in entries {
+        for contact in contacts {
             let mut console = Self {
                 endpoint: Endpoint::unbound(),
-                entry: entry.clone(),
+                contact: contact.clone(),
                 secret: secret.clone(),
                 // Random, so that a recorded answer fits no question.
                 last_id: fastrand::u64(1..u64::MAX / 4) * 2,
@@ -71,8 +75,8 @@ impl Console {
             };
             match console.run(None, Command::Report, BRIEF).await {
                 Ok(_) => return Ok(console),
-                Err(Failure::Unavailable(_)) if entries.len() > 1 => {
-                    let all: Vec<&str> = entries.iter().map(Address::as_str).collect();
+                Err(Failure::Unavailable(_)) if contacts.len() > 1 => {
+                    let all: Vec<&str> = contacts.iter().map(Address::as_str).collect();
                     failure = no_node_at(&all.join(" or "));
                 }
                 Err(refused) => return Err(refused),
@@ -82,13 +86,13 @@ impl Console {
     }
 
     /// The node that it is connected to.
-    pub fn entry(&self) -> &Address {
-        &self.entry
+    pub fn contact(&self) -> &Address {
+        &self.contact
     }
 
     /// Goes on through another node.
-    pub fn switch_to(&mut self, entry: Address) {
-        self.entry = entry;
+    pub fn switch_to(&mut self, contact: Address) {
+        self.contact = contact;
     }
 
     /// Runs one command.
@@ -105,35 +109,44 @@ impl Console {
     /// Runs commands side by side, and gives their outcomes in the same order.
     pub async fn run_all(&mut self, orders: Vec<Order>) -> Vec<Result<Answer, Failure>> {
         let now = Instant::now();
-        let mut calls = BTreeMap::new();
+        let mut under_way = BTreeMap::new();
         for (index, order) in orders.into_iter().enumerate() {
             self.last_id += 2;
             let deadline = now + order.patience;
-            let call = Call { index, order, has_ticket: false, resend_at: now, deadline };
-            calls.insert(self.last_id, call);
+            let pending =
+                PendingOrder { index, order, has_ticket: false, resend_at: now, deadline };
+            under_way.insert(self.last_id, pending);
         }
         let mut outcomes = BTreeMap::new();
-        while let Some(wake) = calls.values().map(|call| call.resend_at.min(call.deadline)).min() {
+        while let Some(wake) =
+            under_way.values().map(|pending| pending.resend_at.min(pending.deadline)).min()
+        {
             match timeout_at(wake, self.endpoint.next_event()).await {
                 Ok(Event::Unreachable(..)) if !self.has_answered => {
-                    calls.values_mut().for_each(|call| call.deadline = now);
+                    under_way.values_mut().for_each(|pending| pending.deadline = now);
                 }
                 Ok(Event::Frame(_, frame)) => match self.open(&frame) {
-                    Ok(responses) => outcomes
-                        .extend(responses.into_iter().filter_map(|r| self.advance(&mut calls, r))),
+                    Ok(responses) => outcomes.extend(
+                        responses.into_iter().filter_map(|r| self.advance(&mut under_way, r)),
+                    ),
                     Err(cause) => {
-                        let refused = |call: Call| (call.index, Err(self.refusal(&cause)));
-                        outcomes.extend(std::mem::take(&mut calls).into_values().map(refused));
+                        let refused =
+                            |pending: PendingOrder| (pending.index, Err(self.refusal(&cause)));
+                        outcomes.extend(std::mem::take(&mut under_way).into_values().map(refused));
                     }
                 },
                 Ok(_) => {}
                 Err(_) => {
                     let now = Instant::now();
-                    let late = calls.extract_if(.., |_, call| now >= call.deadline);
-                    outcomes.extend(late.map(|(_, call)| (call.index, Err(self.silence(&call)))));
-                    for (&id, call) in calls.iter_mut().filter(|(_, call)| now >= call.resend_at) {
-                        (call.has_ticket, call.resend_at) = (false, now + RESEND_TICKET);
-                        self.send(id, call.node(), Ask::Ticket);
+                    let late = under_way.extract_if(.., |_, pending| now >= pending.deadline);
+                    outcomes.extend(
+                        late.map(|(_, pending)| (pending.index, Err(self.silence(&pending)))),
+                    );
+                    for (&id, pending) in
+                        under_way.iter_mut().filter(|(_, pending)| now >= pending.resend_at)
+                    {
+                        (pending.has_ticket, pending.resend_at) = (false, now + RESEND_TICKET);
+                        self.send(id, pending.node(), Ask::Ticket);
                     }
                 }
             }
@@ -146,9 +159,9 @@ impl Console {
     pub async fn call_all<M: Method>(&mut self, calls: &[M]) -> Vec<Result<M::Output, Refusal>> {
         let ids: Vec<u64> = (1..=calls.len() as u64).map(|n| self.last_id + 2 * n).collect();
         self.last_id += 2 * calls.len() as u64;
-        let calls: Vec<_> = ids.iter().zip(calls).map(|(&id, m)| call::Call::new(id, m)).collect();
+        let calls: Vec<_> = ids.iter().zip(calls).map(|(&id, m)| Call::new(id, m)).collect();
         for frame in call_frames(Some(&self.secret), &calls) {
-            self.endpoint.send(Link::Outbound(self.entry.clone()), frame);
+            self.endpoint.send(Link::Outbound(self.contact.clone()), frame);
         }
         let (deadline, mut outcomes) = (Instant::now() + BRIEF, BTreeMap::new());
         let mut missing = Refusal::new(Code::Unavailable, "no answer in time");
@@ -167,32 +180,32 @@ impl Console {
         ids.iter().map(|id| outcomes.remove(id).unwrap_or(Err(missing.clone()))).collect()
     }
 
-    /// Gives the outcome of a call, and its index, if `response` ends it.
+    /// Gives the outcome of an order, and its index, if `response` ends it.
     fn advance(
         &mut self,
-        calls: &mut BTreeMap<u64, Call>,
+        under_way: &mut BTreeMap<u64, PendingOrder>,
         response: Response,
     ) -> Option<(usize, Result<Answer, Failure>)> {
         self.has_answered = true;
         let id = response.id & !1;
-        let call = calls.get_mut(&id)?;
+        let pending = under_way.get_mut(&id)?;
         let outcome = match response.outcome {
-            Ok(Answer::Ticket(_)) if call.has_ticket => return None,
+            Ok(Answer::Ticket(_)) if pending.has_ticket => return None,
             Ok(Answer::Ticket(ticket)) => {
-                (call.has_ticket, call.resend_at) = (true, Instant::now() + RESEND_COMMAND);
-                self.send(id + 1, call.node(), Ask::Run(ticket, call.order.command.clone()));
+                (pending.has_ticket, pending.resend_at) = (true, Instant::now() + RESEND_COMMAND);
+                self.send(id + 1, pending.node(), Ask::Run(ticket, pending.order.command.clone()));
                 return None;
             }
             Ok(answer) => Ok(answer),
             Err(cause) => Err(Failure::from_node(Printable(&cause).to_string())),
         };
-        calls.remove(&id).map(|call| (call.index, outcome))
+        under_way.remove(&id).map(|pending| (pending.index, outcome))
     }
 
     fn send(&mut self, id: u64, node: Option<NodeId>, ask: Ask) {
         let request = Request { id, node, relayed: false, ask };
         let frame = seal(Channel::Admin, Some(&self.secret), &[request]);
-        self.endpoint.send(Link::Outbound(self.entry.clone()), frame);
+        self.endpoint.send(Link::Outbound(self.contact.clone()), frame);
     }
 
     /// The error says why the other end will take no command at all.
@@ -211,12 +224,12 @@ impl Console {
     }
 
     fn refusal(&self, cause: &str) -> Failure {
-        Failure::Refused(format!("{} refuses: {cause}", self.entry))
+        Failure::Refused(format!("{} refuses: {cause}", self.contact))
     }
 
-    fn silence(&self, call: &Call) -> Failure {
-        let Some(Member { name, .. }) = &call.order.member else {
-            return no_node_at(self.entry.as_str());
+    fn silence(&self, pending: &PendingOrder) -> Failure {
+        let Some(Member { name, .. }) = &pending.order.member else {
+            return no_node_at(self.contact.as_str());
         };
         let advice = "see `cesto admin status`, then run this again";
         Failure::Unavailable(format!("{name} does not answer; {advice}"))

@@ -8,10 +8,10 @@ use cesto_common::members::{Member, NodeName, Phase};
 use serde_json::json;
 use tokio::time::{Instant, sleep};
 
-use super::console::{BRIEF, Console, PATIENT};
+use super::console::{BRIEF, Console, PATIENT, POLL};
+use super::failure::Failure;
 use super::output::{Printout, count, names_are, progress, warn};
-use super::survey::{Survey, entry_report};
-use super::{Failure, POLL};
+use super::survey::{Survey, contact_report};
 use crate::admin::{Answer, Command};
 
 /// Long enough for a node to notice that another has died, or has come back.
@@ -27,7 +27,7 @@ pub async fn leave(console: &mut Console, name: &NodeName) -> Result<Printout, F
     let survey = await_verdict(console, name).await?;
     console.run(None, Command::Leave(name.clone()), PATIENT).await?;
     let stays = survey.up().find(|member| member.name != *name && member.phase == Phase::Active);
-    if let Some(stays) = stays.filter(|_| survey.entry == name.id()) {
+    if let Some(stays) = stays.filter(|_| survey.contact == name.id()) {
         console.switch_to(stays.address().clone());
     }
     let survey = watch(console, name, "Handing over").await?;
@@ -59,14 +59,14 @@ fn conclude(survey: &Survey, json: serde_json::Value, text: String) -> Printout 
     Printout { json, text }
 }
 
-/// The entry node judges by heartbeats, which lag behind a death or a return of a moment ago.
+/// The contact node judges by heartbeats, which lag behind a death or a return of a moment ago.
 /// Waits until it holds the same of `name` as this survey shows.
 async fn await_verdict(console: &mut Console, name: &NodeName) -> Result<Survey, Failure> {
     let deadline = Instant::now() + VERDICT;
     loop {
         let survey = Survey::take(console).await?;
         let Some(member) = survey.view.member(name.id()) else { return Ok(survey) };
-        let (report, table) = entry_report(console).await?;
+        let (report, table) = contact_report(console).await?;
         let is_up = table.get(name.id()).is_some() && !report.down.contains(&name.id());
         if is_up == survey.is_up(member) || Instant::now() >= deadline {
             return Ok(survey);

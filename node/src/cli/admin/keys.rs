@@ -5,14 +5,14 @@ use cesto_common::members::{Member, NodeId};
 use cesto_common::view::View;
 use serde_json::json;
 
-use super::Failure;
 use super::console::{BRIEF, Console, Order};
+use super::failure::Failure;
 use super::output::{BAD, BUSY, Cell, GOOD, Printout, names_are, table, warn};
-use super::survey::{Survey, entry_report};
+use super::survey::{Survey, contact_report};
 use crate::admin::{Answer, Command, Copy};
 
 pub async fn locate(console: &mut Console, key: &Key) -> Result<Printout, Failure> {
-    let (report, members) = entry_report(console).await?;
+    let (report, members) = contact_report(console).await?;
     let (view, partition) = (View::new(members), key.partition());
     let primaries: Vec<&Member> = view.primaries(partition).collect();
     let names: Vec<&str> = primaries.iter().map(|member| member.name.as_str()).collect();

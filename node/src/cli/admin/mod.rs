@@ -3,6 +3,7 @@
 mod backup;
 mod console;
 mod departure;
+mod failure;
 mod keys;
 mod output;
 mod repair;
@@ -14,17 +15,14 @@ mod survey;
 use std::ffi::OsString;
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
-use std::time::Duration;
 
 use cesto_common::members::NodeName;
 use cesto_common::server::{self, ClusterArgs};
 use cesto_common::{Address, Key, limits};
 
 use self::console::Console;
+pub use self::failure::Failure;
 use self::output::Printout;
-
-/// Between two looks at long work.
-const POLL: Duration = Duration::from_millis(50);
 
 /// The flags and subcommands of `cesto admin`.
 #[derive(Debug, clap::Args)]
@@ -41,6 +39,7 @@ pub struct AdminArgs {
     cluster: ClusterArgs,
 }
 
+// The subcommands of `cesto admin`. A doc comment here would show in its help.
 #[derive(Debug, clap::Subcommand)]
 enum Task {
     /// Show every node, and whether the cluster is settled
@@ -88,42 +87,6 @@ enum Task {
     },
 }
 
-/// Why an admin command did not do its work. The text has the cause and the next step.
-#[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
-pub enum Failure {
-    /// Trying again as it stands will not help.
-    #[error("{0}")]
-    Refused(String),
-    /// A node that it needs does not answer, or cannot serve now.
-    #[error("{0}")]
-    Unavailable(String),
-}
-
-impl Failure {
-    /// The exit status that goes with it.
-    pub fn exit_status(&self) -> u8 {
-        match self {
-            Self::Refused(_) => 1,
-            Self::Unavailable(_) => 3,
-        }
-    }
-
-    fn refused(cause: impl ToString) -> Self {
-        Self::Refused(cause.to_string())
-    }
-
-    /// A node starts a refusal that will pass with one of two words.
-    fn from_node(cause: String) -> Self {
-        let passing = ["busy:", "unavailable:"].iter().any(|word| cause.starts_with(word));
-        if passing { Self::Unavailable(cause) } else { Self::Refused(cause) }
-    }
-
-    fn unexpected() -> Self {
-        Self::refused("a node gave an answer of the wrong kind; use the release that it runs")
-    }
-}
-
 impl AdminArgs {
     /// Does the task and prints its result.
     pub fn run(self) -> Result<(), Failure> {
@@ -143,7 +106,7 @@ impl AdminArgs {
 
     async fn perform(&self) -> Result<Printout, Failure> {
         let secret = self.cluster.secret().map_err(Failure::refused)?;
-        let console = &mut Console::connect(&self.entries()?, secret).await?;
+        let console = &mut Console::connect(&self.contacts()?, secret).await?;
         match &self.task {
             Task::Status => status::status(console).await,
             Task::Locate { key } => keys::locate(console, &raw_key(key)?).await,
@@ -157,7 +120,7 @@ impl AdminArgs {
         }
     }
 
-    fn entries(&self) -> Result<Vec<Address>, Failure> {
+    fn contacts(&self) -> Result<Vec<Address>, Failure> {
         if !self.node.is_empty() {
             return Ok(self.node.clone());
         }

@@ -6,12 +6,13 @@ use cesto_common::members::{Member, NodeId};
 use indicatif::{HumanBytes, ProgressBar};
 use serde_json::json;
 
-use super::console::{Console, PATIENT};
+use super::console::{Console, PATIENT, POLL};
+use super::failure::Failure;
 use super::output::{Printout, count, names_are, progress, warn};
 use super::survey::Survey;
-use super::{Failure, POLL};
 use crate::admin::{Answer, Command};
 
+/// The sums of what all nodes report of one repair.
 #[derive(Default)]
 struct Totals {
     partitions: u64,

@@ -9,10 +9,10 @@ use cesto_common::members::Member;
 use serde_json::json;
 use tokio::time::{Instant, sleep};
 
-use super::console::{Console, Order, PATIENT};
+use super::console::{Console, Order, PATIENT, POLL};
+use super::failure::Failure;
 use super::output::{Printout, count, names_are, progress, warn};
 use super::survey::Survey;
-use super::{Failure, POLL};
 use crate::admin::Command;
 use crate::backup::{ReadError, Reader};
 use crate::record::Packed;

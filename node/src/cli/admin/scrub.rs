@@ -3,10 +3,10 @@
 use cesto_common::members::Member;
 use serde_json::json;
 
-use super::console::{Console, Order, PATIENT};
+use super::console::{Console, Order, PATIENT, POLL};
+use super::failure::Failure;
 use super::output::{Printout, count, names_are, progress, warn};
 use super::survey::Survey;
-use super::{Failure, POLL};
 use crate::admin::{Answer, Command, ScrubProgress};
 
 pub async fn scrub(console: &mut Console) -> Result<Printout, Failure> {

@@ -6,8 +6,8 @@ use cesto_common::members::{Health, Member, Phase};
 use cesto_common::request::{Code, Printable};
 use serde_json::json;
 
-use super::Failure;
 use super::console::Console;
+use super::failure::Failure;
 use super::output::{BAD, BUSY, Cell, GOOD, Printout, count, names_are, table, warn};
 use super::survey::{Statuses, Survey};
 use crate::admin::{Outsider, Report};
@@ -23,14 +23,14 @@ fn describe(survey: &Survey, statuses: &Statuses) -> Printout {
     let mut members: Vec<&Member> = survey.view.members().iter().collect();
     members.sort_by_key(|member| member.name.as_str());
     let cluster = survey.view.table().cluster();
-    let entry = statuses.get(&survey.entry).and_then(|status| status.as_ref().ok());
+    let contact = statuses.get(&survey.contact).and_then(|status| status.as_ref().ok());
     let outsider_json = |outsider: &Outsider| {
         let Outsider { name, address, cluster } = outsider;
         json!({ "name": name, "address": address, "cluster": cluster.to_string() })
     };
     let json = json!({
         "cluster": cluster.to_string(),
-        "features": entry.map(|status| status.shared_features.clone()).unwrap_or_default(),
+        "features": contact.map(|status| status.shared_features.clone()).unwrap_or_default(),
         "outsiders": outsiders(statuses).into_iter().map(outsider_json).collect::<Vec<_>>(),
         "settled": survey.is_settled(),
         "replicas": survey.view.replicas(),
@@ -94,7 +94,7 @@ fn notes(survey: &Survey, statuses: &Statuses, member: &Member) -> Vec<String> {
     notes.extend((member.phase == Phase::Evicted).then(|| "being removed".into()));
     // A node of the first release passes no call on, so through it nothing is known of the others.
     let is_older = |id| matches!(statuses.get(&id), Some(Err(r)) if r.code == Code::Upgrade);
-    if is_older(member.id()) && (member.id() == survey.entry || !is_older(survey.entry)) {
+    if is_older(member.id()) && (member.id() == survey.contact || !is_older(survey.contact)) {
         notes.push("runs an older release".into());
     }
     let Some(report) = survey.report(member) else { return notes };
@@ -191,9 +191,9 @@ mod tests {
             counters: Default::default(),
         };
         let reports = table.iter().map(|member| (member.id(), report(member))).collect();
-        let entry = table.iter().next().unwrap().id();
+        let contact = table.iter().next().unwrap().id();
         let Printout { json, text } =
-            describe(&Survey { view: View::new(table), entry, reports }, &Statuses::new());
+            describe(&Survey { view: View::new(table), contact, reports }, &Statuses::new());
         assert_eq!(json["nodes"][1]["health"], "rebuilding");
         assert_eq!(
             anstream::adapter::strip_str(&text).to_string(),

@@ -9,36 +9,39 @@ use cesto_common::view::View;
 use cesto_common::{CvRDT, Partition};
 use tokio::time::{Instant, sleep};
 
-use super::console::{BRIEF, Console, Order};
-use super::{Failure, POLL};
-use crate::admin::{Answer, Command, GetStatus, Report, Status};
+use super::console::{BRIEF, Console, Order, POLL};
+use super::failure::Failure;
+use crate::admin::{Answer, Command, Report, Status};
+use crate::message::status::GetStatus;
 
 /// For a member that is known to be down, and so would only hold the others up.
 const DOUBTFUL: Duration = Duration::from_millis(500);
 
+/// Each member's status, or why it gave none.
 pub type Statuses = BTreeMap<NodeId, Result<Status, Refusal>>;
 
+/// What all members say of themselves at one time.
 pub struct Survey {
     /// From the merge of all the tables that were reported.
     pub view: View,
     /// The node that the console is connected to.
-    pub entry: NodeId,
+    pub contact: NodeId,
     /// Of the members that answered.
     pub reports: BTreeMap<NodeId, Report>,
 }
 
 impl Survey {
     pub async fn take(console: &mut Console) -> Result<Self, Failure> {
-        let (own, mut table) = entry_report(console).await?;
-        let entry = own.name.id();
-        let others = table.iter().filter(|m| m.phase != Phase::Gone && m.id() != entry);
+        let (own, mut table) = contact_report(console).await?;
+        let contact = own.name.id();
+        let others = table.iter().filter(|m| m.phase != Phase::Gone && m.id() != contact);
         let orders = others.map(|member| Order {
             member: Some(member.clone()),
             command: Command::Report,
             patience: if own.down.contains(&member.id()) { DOUBTFUL } else { BRIEF },
         });
         let outcomes = console.run_all(orders.collect()).await;
-        let mut reports = BTreeMap::from([(entry, own)]);
+        let mut reports = BTreeMap::from([(contact, own)]);
         for answer in outcomes.into_iter().flatten() {
             let Answer::Report(report) = answer else { continue };
             // A wiped node at a member's address is not that member until it has joined again.
@@ -47,7 +50,7 @@ impl Survey {
                 reports.insert(report.name.id(), *report);
             }
         }
-        Ok(Self { view: View::new(table), entry, reports })
+        Ok(Self { view: View::new(table), contact, reports })
     }
 
     /// The [`Status`] of each member that has reported, or why there is none.
@@ -101,7 +104,7 @@ impl Survey {
 }
 
 /// The report and the table of the node that the console is connected to.
-pub async fn entry_report(console: &mut Console) -> Result<(Report, Members), Failure> {
+pub async fn contact_report(console: &mut Console) -> Result<(Report, Members), Failure> {
     // A node that was started a moment ago is worth waiting for.
     let deadline = Instant::now() + BRIEF;
     while Instant::now() < deadline {
@@ -117,7 +120,7 @@ pub async fn entry_report(console: &mut Console) -> Result<(Report, Members), Fa
     let waiting = status.and_then(|status| status.waiting);
     Err(Failure::Unavailable(format!(
         "the node at {} has not joined a cluster yet; {}",
-        console.entry(),
+        console.contact(),
         Printable(waiting.as_deref().unwrap_or("check that its seeds are running"))
     )))
 }

@@ -6,12 +6,21 @@ use cesto_common::machine::Time;
 use cesto_common::members::{ClusterId, Health, Member, Members, Phase};
 use cesto_common::{CvRDT, limits};
 
-use super::{Arrival, Join, LISTEN, Past, Verdict};
+use super::{Arrival, Decision, Join, LISTEN, Past};
 use crate::config::Exit;
-use crate::host::Host;
+use crate::local::LocalState;
 
 /// Long enough for a seed to notice that a node has died.
 const CONVICTION: Duration = Duration::from_secs(12);
+
+/// What comes of a newcomer whose name is in the table already.
+enum Succession {
+    /// It takes that member's place, with this entry.
+    Enter(Member, Arrival),
+    /// That member may be alive, and time will tell.
+    Wait,
+    Stop(Exit),
+}
 
 impl Join {
     /// Makes this node a member of the cluster whose `table` it has, or stops it. `None` while it
@@ -19,55 +28,60 @@ impl Join {
     pub(super) fn enter(
         &mut self,
         now: Time,
-        host: &Host,
+        local: &LocalState,
         mut table: Members,
         namesake_up_at: Option<Time>,
-    ) -> Option<Verdict> {
-        if let Some(taken) = self.namesake_answers(host, table.cluster()) {
+    ) -> Option<Decision> {
+        if let Some(taken) = self.namesake_answers(local, table.cluster()) {
             return Some(taken);
         }
-        if table.replicas() != host.config.replicas {
-            let (cluster, own) = (table.replicas(), host.config.replicas);
-            return Some(Verdict::Stop(Exit::OtherReplicas { cluster, own }));
+        if table.replicas() != local.config.replicas {
+            let (cluster, own) = (table.replicas(), local.config.replicas);
+            return Some(Decision::Stop(Exit::OtherReplicas { cluster, own }));
         }
         if let Past::Moved(own) = &self.past {
             table.merge(own.clone());
         }
-        if !self.may_take_address(now, host, &table) {
+        if !self.may_take_address(now, local, &table) {
             return None;
         }
-        let (entry, arrival) = match table.get(host.name.id()) {
-            Some(namesake) => match self.succeed(now, host, &table, namesake, namesake_up_at)? {
-                Ok(entry) => entry,
-                Err(exit) => return Some(Verdict::Stop(exit)),
+        let (entry, arrival) = match table.get(local.name.id()) {
+            Some(namesake) => match self.succeed(now, local, &table, namesake, namesake_up_at) {
+                Succession::Enter(entry, arrival) => (entry, arrival),
+                Succession::Wait => return None,
+                Succession::Stop(exit) => return Some(Decision::Stop(exit)),
             },
             None if table.iter().count() >= limits::MEMBERS => {
-                return Some(Verdict::Stop(Exit::Full));
+                return Some(Decision::Stop(Exit::Full));
             }
-            None => (host.entry(0, Phase::Joining), Arrival::Joined),
+            None => (local.entry(0, Phase::Joining), Arrival::Joined),
         };
         table.update(entry);
-        Some(Verdict::Member(table, arrival))
+        Some(Decision::Member(table, arrival))
     }
 
     /// Stops this node if a member of `cluster` has answered to its name.
-    pub(super) fn namesake_answers(&self, host: &Host, cluster: ClusterId) -> Option<Verdict> {
+    pub(super) fn namesake_answers(
+        &self,
+        local: &LocalState,
+        cluster: ClusterId,
+    ) -> Option<Decision> {
         let mut welcomes = self.welcomes.values();
-        let answer = welcomes.find(|w| w.by == host.name.id() && w.table.cluster() == cluster)?;
-        Some(Verdict::Stop(name_taken(answer.table.get(answer.by)?)))
+        let answer = welcomes.find(|w| w.by == local.name.id() && w.table.cluster() == cluster)?;
+        Some(Decision::Stop(name_taken(answer.table.get(answer.by)?)))
     }
 
     /// The entry that this node would have in a new cluster or, if it has moved, in its old one.
-    pub(super) fn own_entry(&self, host: &Host) -> Member {
+    pub(super) fn own_entry(&self, local: &LocalState) -> Member {
         let old =
-            if let Past::Moved(table) = &self.past { table.get(host.name.id()) } else { None };
-        old.map_or_else(|| host.entry(0, Phase::Active), |old| at_new_address(host, old))
+            if let Past::Moved(table) = &self.past { table.get(local.name.id()) } else { None };
+        old.map_or_else(|| local.entry(0, Phase::Active), |old| at_new_address(local, old))
     }
 
     /// Another member's address is free only once this node has seen that it leads here.
-    fn may_take_address(&mut self, now: Time, host: &Host, table: &Members) -> bool {
-        let address = &host.config.address;
-        match table.present().find(|m| m.address() == address && m.id() != host.name.id()) {
+    fn may_take_address(&mut self, now: Time, local: &LocalState, table: &Members) -> bool {
+        let address = &local.config.address;
+        match table.present().find(|m| m.address() == address && m.id() != local.name.id()) {
             Some(Member { name, .. }) if !self.owns_address => {
                 self.obstacle = Some(format!(
                     "{address} is the address of the member {name}, and does not lead to this \
@@ -80,58 +94,74 @@ impl Join {
         }
     }
 
-    /// The entry that takes the place of `namesake`'s. `None` while that one may be alive.
+    /// Whether, and with which entry, this node takes the place of `namesake`.
     fn succeed(
         &mut self,
         now: Time,
-        host: &Host,
+        local: &LocalState,
         table: &Members,
         namesake: &Member,
         namesake_up_at: Option<Time>,
-    ) -> Option<Result<(Member, Arrival), Exit>> {
-        let is_own_disk = namesake.tenure.disk == host.disk;
-        let is_own_address = *namesake.address() == host.config.address;
+    ) -> Succession {
+        let is_own_disk = namesake.tenure.disk == local.disk;
+        let is_own_address = *namesake.address() == local.config.address;
         let has_moved = matches!(self.past, Past::Moved(_));
-        Some(Ok(match &self.past {
-            Past::Moved(_) if is_own_disk && is_own_address => (namesake.clone(), Arrival::Moved),
-            Past::Moved(_) if !is_own_disk && !is_own_address => {
-                let (name, address) = (namesake.name.clone(), namesake.address().clone());
-                return Some(Err(Exit::Replaced { name, address }));
-            }
-            _ if namesake.phase == Phase::Gone && !has_moved => {
-                (host.entry(namesake.life.saturating_add(1), Phase::Joining), Arrival::Joined)
-            }
+        if has_moved && is_own_disk && is_own_address {
+            // The table has this node's new address already.
+            return Succession::Enter(namesake.clone(), Arrival::Moved);
+        }
+        if has_moved && !is_own_disk && !is_own_address {
+            let (name, address) = (namesake.name.clone(), namesake.address().clone());
+            return Succession::Stop(Exit::Replaced { name, address });
+        }
+        if !has_moved && namesake.phase == Phase::Gone {
+            // The name is free again, and begins its next life.
+            let entry = local.entry(namesake.life.saturating_add(1), Phase::Joining);
+            return Succession::Enter(entry, Arrival::Joined);
+        }
+        if matches!(self.past, Past::Empty) && is_own_disk && is_own_address {
             // A founder that learns of the founding late may have missed changes of ownership.
-            Past::Empty if is_own_disk && is_own_address => {
-                let is_charter = self.founding.is_charter(table);
-                (namesake.clone(), if is_charter { Arrival::Founded } else { Arrival::Joined })
-            }
-            _ if let Some(at) =
-                namesake_up_at.filter(|_| !(is_own_address && self.owns_address)) =>
-            {
-                // It may have died a moment ago. Ask it, and wait for the seed to make up its mind.
-                self.namesake_address = Some(namesake.address().clone());
-                self.obstacle = Some(format!(
-                    "the cluster takes the node at {} to be {}, and to be alive",
-                    namesake.address(),
-                    namesake.name
-                ));
-                let since = *self.namesake_up_since.get_or_insert(at);
-                return (at >= since + CONVICTION).then(|| Err(name_taken(namesake)));
-            }
+            let is_charter = self.founding.is_charter(table);
+            let arrival = if is_charter { Arrival::Founded } else { Arrival::Joined };
+            return Succession::Enter(namesake.clone(), arrival);
+        }
+        // If the namesake's address leads to this node, the namesake is dead whatever others think.
+        let is_surely_dead = is_own_address && self.owns_address;
+        if !is_surely_dead && let Some(up_at) = namesake_up_at {
+            return self.wait_for_conviction(namesake, up_at);
+        }
+        if has_moved && self.waited(now) < LISTEN {
             // The original of a copied folder gets time to answer at the old address.
-            Past::Moved(_) if self.waited(now) < LISTEN => return None,
-            Past::Moved(_) if is_own_disk => (at_new_address(host, namesake), Arrival::Moved),
-            _ => {
-                let address = host.config.address.clone();
-                (namesake.with_tenure(host.disk, address, Health::Refilling), Arrival::Joined)
-            }
-        }))
+            return Succession::Wait;
+        }
+        if has_moved && is_own_disk {
+            return Succession::Enter(at_new_address(local, namesake), Arrival::Moved);
+        }
+        let address = local.config.address.clone();
+        let entry = namesake.with_tenure(local.disk, address, Health::Refilling);
+        Succession::Enter(entry, Arrival::Joined)
+    }
+
+    /// A member took `namesake` to be up at `up_at`, but it may have died a moment before. So this
+    /// node knocks there too, and gives up only if members still say so after [`CONVICTION`].
+    fn wait_for_conviction(&mut self, namesake: &Member, up_at: Time) -> Succession {
+        self.namesake_address = Some(namesake.address().clone());
+        self.obstacle = Some(format!(
+            "the cluster takes the node at {} to be {}, and to be alive",
+            namesake.address(),
+            namesake.name
+        ));
+        let since = *self.namesake_up_since.get_or_insert(up_at);
+        if up_at >= since + CONVICTION {
+            Succession::Stop(name_taken(namesake))
+        } else {
+            Succession::Wait
+        }
     }
 }
 
-fn at_new_address(host: &Host, old: &Member) -> Member {
-    old.with_tenure(host.disk, host.config.address.clone(), old.tenure.health)
+fn at_new_address(local: &LocalState, old: &Member) -> Member {
+    old.with_tenure(local.disk, local.config.address.clone(), old.tenure.health)
 }
 
 fn name_taken(namesake: &Member) -> Exit {

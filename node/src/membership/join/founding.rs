@@ -7,7 +7,6 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use cesto_common::call::Method;
 use cesto_common::machine::Time;
 use cesto_common::members::{ClusterId, DiskId, Member, Members, NodeName, Phase};
 use cesto_common::{Address, Digest, codec};
@@ -15,43 +14,16 @@ use serde::{Deserialize, Serialize};
 
 use super::introduction::{Electorate, seed_list};
 use crate::config::Config;
-use crate::host::Host;
-use crate::store::Store;
-use crate::store::meta::Meta;
+use crate::local::LocalState;
+use crate::message::{Ballot, Propose, Vote};
+use crate::storage::RecordStore;
+use crate::storage::meta::Meta;
 
 /// Between the first proposals of two seeds, so that usually only one proposes.
 const STAGGER: Duration = Duration::from_millis(400);
 /// How long a majority waits for the other voters, so that they are founders too.
 const STRAGGLERS: Duration = Duration::from_millis(300);
 const RESEND: Duration = Duration::from_millis(200);
-
-/// Orders the attempts. No two have the same.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub struct Ballot {
-    pub round: u64,
-    pub random: u64,
-}
-
-/// With no charter, asks for a promise to accept no lower ballot. With one, asks to accept it.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Propose {
-    pub ballot: Ballot,
-    pub charter: Option<Members>,
-}
-
-/// How an acceptor stands after a proposal.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Vote {
-    /// The acceptor, as a charter would list it.
-    pub entry: Member,
-    pub promised: Ballot,
-    pub accepted: Option<(Ballot, Members)>,
-}
-
-impl Method for Propose {
-    const NAME: &'static str = "found";
-    type Output = Vote;
-}
 
 /// A vote on disk. It binds the folder only under the settings that it was cast with.
 #[derive(Serialize, Deserialize)]
@@ -87,13 +59,13 @@ pub struct Founding {
 }
 
 /// The disk id under which this folder has voted, which a charter may list.
-pub fn voted_as(store: &Store, config: &Config, name: &NodeName) -> Option<DiskId> {
+pub fn voted_as(store: &RecordStore, config: &Config, name: &NodeName) -> Option<DiskId> {
     stored_vote(store, config, name).map(|vote| vote.entry.tenure.disk)
 }
 
 /// The first table of a new cluster.
-pub fn charter(host: &mut Host, founders: impl IntoIterator<Item = Member>) -> Members {
-    let mut table = Members::new(ClusterId(host.rng.u64(..)), host.config.replicas);
+pub fn new_charter(local: &mut LocalState, founders: impl IntoIterator<Item = Member>) -> Members {
+    let mut table = Members::new(ClusterId(local.rng.u64(..)), local.config.replicas);
     founders.into_iter().for_each(|founder| table.update(founder));
     table
 }
@@ -121,9 +93,9 @@ pub fn announcement(charter: &Members) -> String {
 
 impl Founding {
     /// A vote on disk counts only while the node `is_empty`.
-    pub fn new(host: &Host, is_empty: bool) -> Self {
-        let stored = stored_vote(&host.store, &host.config, &host.name).filter(|_| is_empty);
-        let entry = host.entry(0, Phase::Active);
+    pub fn new(local: &LocalState, is_empty: bool) -> Self {
+        let stored = stored_vote(&local.store, &local.config, &local.name).filter(|_| is_empty);
+        let entry = local.entry(0, Phase::Active);
         let vote = stored.unwrap_or(Vote { entry, promised: Ballot::default(), accepted: None });
         let highest_round = vote.promised.round;
         Self { vote, attempt: None, attempt_at: None, highest_round, chosen: None }
@@ -147,7 +119,7 @@ impl Founding {
     }
 
     /// The acceptor's part.
-    pub fn vote(&mut self, now: Time, host: &mut Host, propose: Propose) -> Vote {
+    pub fn vote(&mut self, now: Time, local: &mut LocalState, propose: Propose) -> Vote {
         let Propose { ballot, charter } = propose;
         if ballot < self.vote.promised {
             return self.vote.clone();
@@ -156,20 +128,20 @@ impl Founding {
         let vote = Vote { entry: self.vote.entry.clone(), promised: ballot, accepted };
         if vote != self.vote {
             self.vote = vote.clone();
-            let settings = settings(&host.config, &host.name);
-            host.store.save_meta(&StoredVote { settings, vote });
-            self.give_way_to(now, host, ballot);
+            let settings = settings(&local.config, &local.name);
+            local.store.save_meta(&StoredVote { settings, vote });
+            self.give_way_to(now, local, ballot);
         }
         self.vote.clone()
     }
 
     /// The proposer's part. Called for as long as a founding is possible.
-    pub fn propose(&mut self, now: Time, host: &mut Host, electorate: &Electorate) {
+    pub fn propose(&mut self, now: Time, local: &mut LocalState, electorate: &Electorate) {
         let attempt_at = *self.attempt_at.get_or_insert(now + STAGGER * electorate.rank.min(5));
         if self.attempt.is_none() && now >= attempt_at {
             let round = self.highest_round.saturating_add(1);
             self.attempt = Some(Attempt {
-                ballot: Ballot { round, random: host.rng.u64(..) },
+                ballot: Ballot { round, random: local.rng.u64(..) },
                 charter: None,
                 votes: BTreeMap::new(),
                 needed: electorate.needed,
@@ -178,13 +150,13 @@ impl Founding {
             });
         }
         if let Some(attempt) = &mut self.attempt {
-            attempt.advance(now, host, &electorate.voters);
+            attempt.advance(now, local, &electorate.voters);
         }
     }
 
     /// Takes in an acceptor's answer.
-    pub fn count(&mut self, now: Time, host: &mut Host, seed: &Address, vote: Vote) {
-        self.give_way_to(now, host, vote.promised);
+    pub fn count(&mut self, now: Time, local: &mut LocalState, seed: &Address, vote: Vote) {
+        self.give_way_to(now, local, vote.promised);
         let Some(attempt) = self.attempt.as_mut().filter(|a| a.ballot == vote.promised) else {
             return;
         };
@@ -203,18 +175,18 @@ impl Founding {
     }
 
     /// Leaves a higher ballot time to succeed: longer with each round, so that rivals draw apart.
-    fn give_way_to(&mut self, now: Time, host: &mut Host, ballot: Ballot) {
+    fn give_way_to(&mut self, now: Time, local: &mut LocalState, ballot: Ballot) {
         self.highest_round = self.highest_round.max(ballot.round);
         if self.attempt.as_ref().is_none_or(|own| own.ballot < ballot) {
             let rounds = self.highest_round.min(8) as u32;
             self.attempt = None;
-            self.attempt_at = Some(now + (STAGGER * (2 + rounds)).mul_f64(0.5 + host.rng.f64()));
+            self.attempt_at = Some(now + (STAGGER * (2 + rounds)).mul_f64(0.5 + local.rng.f64()));
         }
     }
 }
 
 impl Attempt {
-    fn advance(&mut self, now: Time, host: &mut Host, voters: &[Address]) {
+    fn advance(&mut self, now: Time, local: &mut LocalState, voters: &[Address]) {
         let all_have_voted = voters.iter().all(|voter| self.votes.contains_key(voter));
         let has_promises = |at| all_have_voted || now >= at + STRAGGLERS;
         if self.charter.is_none() && self.majority_at.is_some_and(has_promises) {
@@ -223,20 +195,20 @@ impl Attempt {
             let accepted = promises.values().filter_map(|vote| vote.accepted.as_ref());
             let latest = accepted.max_by_key(|(ballot, _)| *ballot).map(|(_, table)| table.clone());
             let founders = promises.into_values().map(|vote| vote.entry);
-            self.charter = Some(latest.unwrap_or_else(|| charter(host, founders)));
+            self.charter = Some(latest.unwrap_or_else(|| new_charter(local, founders)));
             self.send_at = now;
         }
         if now >= self.send_at {
             self.send_at = now + RESEND;
             let propose = Propose { ballot: self.ballot, charter: self.charter.clone() };
             for voter in voters.iter().filter(|voter| !self.votes.contains_key(voter)) {
-                host.out.call(voter, &propose);
+                local.out.call(voter, &propose);
             }
         }
     }
 }
 
-fn stored_vote(store: &Store, config: &Config, name: &NodeName) -> Option<Vote> {
+fn stored_vote(store: &RecordStore, config: &Config, name: &NodeName) -> Option<Vote> {
     let stored: StoredVote = store.load_meta().ok()??;
     (stored.settings == settings(config, name)).then_some(stored.vote)
 }

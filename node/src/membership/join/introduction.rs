@@ -3,38 +3,16 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
-use cesto_common::call::Method;
-use cesto_common::codec::capped;
 use cesto_common::machine::Time;
 use cesto_common::members::{ClusterId, Member, Members, NodeId};
 use cesto_common::{Address, limits};
-use serde::{Deserialize, Serialize};
 
 use crate::config::Config;
-use crate::host::Host;
+use crate::local::LocalState;
+use crate::message::Introduction;
 
 /// A seed that has not introduced itself for this long counts as away.
 const FRESH: Duration = Duration::from_secs(2);
-
-/// Sent to each seed that is no member, which answers with its own. A member refuses it.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Introduction {
-    /// Its entry in a new cluster or, if it has moved, in its old one.
-    pub entry: Member,
-    /// The cluster of its data folder, if that is at a new address.
-    pub moved_from: Option<ClusterId>,
-    /// Its seeds. None if it finds them by discovery.
-    #[serde(deserialize_with = "capped::<_, _, { limits::MEMBERS }>")]
-    pub seeds: Vec<Address>,
-    pub replicas: u8,
-    /// Whether it is empty, and knows of no cluster that it should join.
-    pub will_vote: bool,
-}
-
-impl Method for Introduction {
-    const NAME: &'static str = "introduce";
-    type Output = Self;
-}
 
 /// The newcomers that this one has met.
 #[derive(Default)]
@@ -100,8 +78,8 @@ impl Newcomers {
         table.present().filter(|m| m.id() != me && !self.moved.contains_key(&m.id())).collect()
     }
 
-    pub fn electorate(&self, now: Time, host: &Host) -> Electorate {
-        let (config, list) = (&host.config, seed_list(&host.config));
+    pub fn electorate(&self, now: Time, local: &LocalState) -> Electorate {
+        let (config, list) = (&local.config, seed_list(&local.config));
         // Discovery cannot know who is missing, so it reckons with N nodes at least.
         let least = if config.discover { config.replicas.into() } else { 0 };
         let mut electorate = Electorate {
@@ -114,7 +92,7 @@ impl Newcomers {
                 electorate.absent.push(seed);
                 continue;
             };
-            electorate.includes_self |= other.entry.tenure.disk == host.disk;
+            electorate.includes_self |= other.entry.tenure.disk == local.disk;
             if other.moved_from.is_some() {
                 electorate.with_data.push(seed);
             } else if other.replicas != config.replicas {
@@ -122,7 +100,7 @@ impl Newcomers {
             } else if !other.seeds.iter().all(|theirs| list.contains(theirs)) {
                 electorate.dissenting.push((seed, "has seeds that this node has not"));
             } else if other.will_vote {
-                electorate.rank += u32::from(other.entry.id() < host.name.id());
+                electorate.rank += u32::from(other.entry.id() < local.name.id());
                 electorate.voters.push(seed);
             } else {
                 electorate.absent.push(seed);

@@ -7,26 +7,26 @@ use cesto_common::machine::Time;
 use cesto_common::members::Members;
 
 use super::{Join, Past};
-use crate::host::Host;
+use crate::local::LocalState;
 
 /// A start in which all goes well is over by then.
 const QUIET: Duration = Duration::from_secs(4);
 
 impl Join {
     /// Why the node is in no cluster yet, and the way out.
-    pub fn waits_for(&self, now: Time, host: &Host) -> String {
+    pub fn waits_for(&self, now: Time, local: &LocalState) -> String {
         let cause = match (&self.obstacle, &self.past) {
             (Some(obstacle), _) => obstacle.clone(),
-            (None, Past::Moved(table)) => self.waits_to_move(host, table),
-            (None, _) => self.waits_for_seeds(now, host),
+            (None, Past::Moved(table)) => self.waits_to_move(local, table),
+            (None, _) => self.waits_for_seeds(now, local),
         };
         format!("no seed has let this node in yet: {cause}")
     }
 
     /// Logs each new reason once.
-    pub(super) fn log_wait(&mut self, now: Time, host: &Host) {
+    pub(super) fn log_wait(&mut self, now: Time, local: &LocalState) {
         if self.waited(now) >= QUIET {
-            let reason = self.waits_for(now, host);
+            let reason = self.waits_for(now, local);
             if self.logged_wait.as_ref() != Some(&reason) {
                 tracing::warn!("{reason}");
                 self.logged_wait = Some(reason);
@@ -34,8 +34,8 @@ impl Join {
         }
     }
 
-    fn waits_to_move(&self, host: &Host, table: &Members) -> String {
-        let unmoved = self.newcomers.unmoved(table, host.name.id());
+    fn waits_to_move(&self, local: &LocalState, table: &Members) -> String {
+        let unmoved = self.newcomers.unmoved(table, local.name.id());
         format!(
             "its data folder was at another address, and may be a copy; it waits for {}; name one \
              that is running with --seed, or if the cluster is to go on from this node, start it \
@@ -44,14 +44,14 @@ impl Join {
         )
     }
 
-    fn waits_for_seeds(&self, now: Time, host: &Host) -> String {
+    fn waits_for_seeds(&self, now: Time, local: &LocalState) -> String {
         let clusters = self.poll.tables().map(|(seed, t)| format!("{seed} in {}", t.cluster()));
         let clusters = Some(listed(clusters)).filter(|found| !found.is_empty());
-        let electorate = self.newcomers.electorate(now, host);
-        let absent = electorate.absent.iter().filter(|&seed| *seed != host.config.address);
+        let electorate = self.newcomers.electorate(now, local);
+        let absent = electorate.absent.iter().filter(|&seed| *seed != local.config.address);
         let absent = Some(listed(absent)).filter(|absent| !absent.is_empty());
         let absent = absent.unwrap_or_else(|| "another node".into());
-        match (self.wanted(host), clusters) {
+        match (self.wanted(local), clusters) {
             (Some(wanted), found) => format!(
                 "it waits for a member of cluster {wanted}, and has found {}; check --seed and \
                  --cluster",
@@ -75,7 +75,7 @@ impl Join {
                      start them, or to found one on this node alone, start it once with no {}",
                     dissent.collect::<String>(),
                     electorate.needed,
-                    if host.config.discover { "--discover" } else { "seed" }
+                    if local.config.discover { "--discover" } else { "seed" }
                 )
             }
         }
