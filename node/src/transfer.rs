@@ -134,8 +134,9 @@ impl Transfer {
             // If every whole copy is down, wait for one: an empty partition must not be served.
             let mut whole =
                 sources.filter(|s| s.is_whole() && s.phase != Phase::Evicted).peekable();
-            if !waiting && (whole.peek().is_none() || whole.any(|s| self.has_fetched(s, partition)))
-            {
+            let none_is_whole = whole.peek().is_none();
+            let has_a_whole_copy = whole.any(|source| self.has_fetched(source, partition));
+            if !waiting && (none_is_whole || has_a_whole_copy) {
                 complete.insert(partition);
             }
         }

@@ -128,8 +128,8 @@ impl Write {
     }
 
     /// How the first N replicas stand on the ring that is worst for this write. On that ring, each
-    /// joining or leaving node is absent if it has the write, and present if it lacks it. Nodes that
-    /// are down, slow or have failed are passed over, and fallbacks move up in their place.
+    /// joining or leaving node is absent if it has the write, and present if it lacks it. Nodes
+    /// that are down, slow or have failed are passed over, and fallbacks move up in their place.
     fn worst_case_replicas(&self, env: &Env) -> Vec<&ReplyState> {
         let mut replicas = Vec::new();
         for owner in env.view.owners(self.partition) {

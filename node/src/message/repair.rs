@@ -52,6 +52,6 @@ pub enum RepairAnswer {
         Vec<Digest>,
     ),
     Listing(#[serde(deserialize_with = "capped::<_, _, REPAIR_PAGE>")] Vec<(Key, Digest)>),
-    /// As many of the wanted records as fit, in order. `None` for one that is gone or not to be had.
+    /// As many of the wanted records as fit, in order. `None` for one that is gone or unreadable.
     Records(#[serde(deserialize_with = "capped::<_, _, REPAIR_PAGE>")] Vec<Option<Packed>>),
 }

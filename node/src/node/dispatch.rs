@@ -93,10 +93,9 @@ impl Node {
                 frame.messages()?.into_iter().for_each(|m| self.on_admin(now, link, m))
             }
             Channel::AdminReply => {
-                frame
-                    .messages()?
-                    .into_iter()
-                    .for_each(|m| self.admin_sessions.pass_back(&mut self.local.out, m));
+                for response in frame.messages()? {
+                    self.admin_sessions.pass_back(&mut self.local.out, response);
+                }
             }
             Channel::Request => {
                 for request in frame.messages::<Request>()? {

@@ -33,7 +33,7 @@ enum Cause {
     Routine,
 }
 
-/// Runs one repair [`Session`] at a time: first those of an admin, then with the peers that are due.
+/// Runs one repair [`Session`] at a time: first an admin's, then those with peers that are due.
 pub struct Rounds {
     interval: Option<Duration>,
     next_round: Time,

@@ -183,7 +183,9 @@ impl Session {
         })
     }
 
-    /// Compares two pages of the same leaves, as far as both reach.
+    /// Compares this node's page of keys with the peer's, for the same leaves. A full page may stop
+    /// short of the other one, so only keys up to the earlier end are compared, and the next
+    /// question goes on from there.
     fn compare(&mut self, own: Vec<(Key, Digest)>, theirs: Vec<(Key, Digest)>, leaves: usize) {
         let ends = [&own, &theirs].map(|page| page.get(REPAIR_PAGE - 1).map(|(key, _)| key));
         self.listed_to = ends.into_iter().flatten().min_by_key(|key| order(key)).cloned();
@@ -216,6 +218,8 @@ impl Session {
         }
     }
 
+    /// Merges the peer's `records`, which answer the first keys of `want`. The rest is asked for
+    /// again.
     fn take_in(&mut self, env: &mut Env, want: Vec<Key>, records: Vec<Option<Packed>>) {
         let mut want = want.into_iter();
         for (record, key) in records.into_iter().zip(&mut want) {

@@ -83,7 +83,8 @@ pub trait Storage: Send + Sync {
     fn commit(&self, batch: &Batch) -> io::Result<()>;
 }
 
-/// What a scan will give once the `pending` batches, newest first, are among what is `stored`.
+/// Scans as if the `pending` batches, newest first, were committed already. `stored` scans what
+/// really is.
 pub(crate) fn scan_through<'a>(
     pending: impl IntoIterator<Item = &'a Batch>,
     space: Space,

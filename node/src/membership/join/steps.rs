@@ -47,15 +47,16 @@ impl Join {
         }
         let electorate = self.newcomers.electorate(now, local);
         let is_time =
-            electorate.absent.is_empty() && !local.config.discover || self.waited(now) >= MEET;
+            (electorate.absent.is_empty() && !local.config.discover) || self.waited(now) >= MEET;
         if self.will_vote(now, local) && electorate.can_found() && is_time {
             self.founding.propose(now, local, &electorate);
         }
         None
     }
 
-    /// A moved folder that no running member has welcomed goes on only if it was given no seed, or
-    /// if every member has moved. Otherwise it may be a copy, and would disturb the original.
+    /// Decides for a data folder at a new address that no running member has welcomed. It goes on
+    /// only if it was given no seed, or if every member has moved too. Otherwise it may be a copy,
+    /// and would disturb the original.
     fn move_unaided(
         &mut self,
         now: Time,

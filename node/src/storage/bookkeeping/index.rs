@@ -34,14 +34,14 @@ impl Index {
         old: Option<Digest>,
         new: Option<Digest>,
     ) {
-        let step =
-            |count: u64, up: bool, down: bool| (count + u64::from(up)).saturating_sub(down.into());
-        self.damaged = step(self.damaged, new == Some(DAMAGED), old == Some(DAMAGED));
-        match step(self.counts.get(&placement).copied().unwrap_or(0), new.is_some(), old.is_some())
-        {
-            0 => self.counts.remove(&placement),
-            count => self.counts.insert(placement, count),
-        };
+        self.damaged += u64::from(new == Some(DAMAGED));
+        self.damaged = self.damaged.saturating_sub(u64::from(old == Some(DAMAGED)));
+        let count = self.counts.entry(placement).or_default();
+        *count += u64::from(new.is_some());
+        *count = count.saturating_sub(u64::from(old.is_some()));
+        if *count == 0 {
+            self.counts.remove(&placement);
+        }
         match placement {
             Placement::Owned => self.tree.update(position, old, new),
             Placement::HintFor(target) if self.counts.contains_key(&placement) => {
