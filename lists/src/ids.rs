@@ -75,7 +75,7 @@ random_id! {
 }
 
 random_id! {
-    /// Tells a fact from an equal one that another edit made.
+    /// Makes a fact unique. Two shoppers who each buy 1 milk make two facts that differ only in this.
     Stamp
 }
 

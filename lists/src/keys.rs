@@ -14,7 +14,9 @@ pub type PublicKey = [u8; 32];
 /// What a device or a link holds of a list's keys.
 #[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Keys {
+    /// The secret from which both the cipher key and the signing key are derived.
     Write { secret: [u8; 32] },
+    /// Enough to find the list and decrypt it, but not to sign a put.
     Read { cipher: [u8; 32], public: PublicKey },
 }
 
@@ -23,6 +25,7 @@ impl Keys {
         Self::Write { secret: random.bytes() }
     }
 
+    /// The key that encrypts the list.
     pub fn cipher(&self) -> [u8; 32] {
         match self {
             Self::Write { secret } => blake3::derive_key("cesto 1 list cipher", secret),
@@ -30,6 +33,7 @@ impl Keys {
         }
     }
 
+    /// The key that signs a put. `None` for read-only keys.
     pub fn signer(&self) -> Option<SigningKey> {
         match self {
             Self::Write { secret } => Some(signer_of(secret)),
@@ -69,8 +73,8 @@ impl fmt::Debug for Keys {
 
 /// Says that a list went from one key to another.
 ///
-/// Joining a list's successor hands it the device's copy. The old key's signature keeps a
-/// stranger's link from passing for a successor.
+/// A device that joins the new link merges its copy of the old list into the new one. So the old
+/// key signs the move: otherwise anyone could get that copy with a list that claims to be the new one.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Rotation {
     pub from: PublicKey,
@@ -85,6 +89,7 @@ impl Rotation {
         Self { from: old.verifying_key().to_bytes(), to, signature }
     }
 
+    /// Whether the old key signed it.
     pub fn is_genuine(&self) -> bool {
         let signature = Signature::from_components(self.signature.0, self.signature.1);
         VerifyingKey::from_bytes(&self.from)

@@ -22,6 +22,7 @@ pub mod seal;
 mod edit;
 mod error;
 mod ids;
+mod label;
 mod random;
 mod view;
 

@@ -13,16 +13,17 @@ use crate::{DetailedError, DetailedResult, Error};
 
 /// The format version of share links.
 pub const LINK_VERSION: u8 = 1;
-/// Routers in a link.
+/// The most routers in a link.
 pub const ROUTERS: usize = 16;
 const SCHEME: &str = "cesto:";
+/// The most bytes of text that are read as a link.
 const LONGEST: usize = 8192;
 
 /// Lets its holder join a list. It is a secret: `Display` writes it, and `Debug` does not.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Link(#[doc(hidden)] pub Ticket);
 
-/// What it takes to reach a list.
+/// What it takes to reach a list: the contents of a [`Link`], which a device stores once it joins.
 #[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Ticket {
     pub keys: Keys,
@@ -54,6 +55,7 @@ fn checksum(body: &[u8]) -> [u8; 4] {
     std::array::from_fn(|i| hash[i])
 }
 
+/// The text of a link: the scheme, then the bytes and their checksum in base 32.
 fn spell(mut bytes: Vec<u8>) -> String {
     bytes.extend(checksum(&bytes));
     format!("{SCHEME}{}", BASE32_NOPAD.encode(&bytes).to_ascii_lowercase())

@@ -42,7 +42,8 @@ impl Closure {
     }
 }
 
-/// What a sealed value holds.
+/// What a sealed value holds: the list, or the notice that it was closed. `L` lets [`seal`] borrow
+/// the list.
 #[derive(Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Contents<L = List> {
     Open(L),
@@ -53,6 +54,7 @@ fn deflate(contents: &Contents<&List>) -> Vec<u8> {
     compress_to_vec(&codec::encode(contents), DEFLATE_LEVEL)
 }
 
+/// Authenticated but not encrypted, so that a value opens only in its own format and list.
 fn associated_data(keys: &Keys) -> Vec<u8> {
     [&[SEALED_VERSION][..], &keys.public()].concat()
 }
@@ -62,6 +64,7 @@ pub fn sealed_len(list: &List) -> usize {
     1 + NONCE_BYTES + deflate(&Contents::Open(list)).len() + TAG_BYTES
 }
 
+/// Gives the format version, a random nonce, and the encrypted contents with their tag.
 pub fn seal(keys: &Keys, contents: &Contents<&List>, random: &dyn Random) -> Bytes {
     encrypt(keys, &deflate(contents), random)
 }
@@ -74,6 +77,7 @@ fn encrypt(keys: &Keys, msg: &[u8], random: &dyn Random) -> Bytes {
     [&[SEALED_VERSION][..], &nonce, &sealed].concat().into()
 }
 
+/// The reverse of [`seal`].
 pub fn open(keys: &Keys, sealed: &[u8]) -> Result<Contents, DecodeError> {
     let malformed = |cause: &str| DecodeError::Malformed(cause.into());
     let (nonce, msg) = codec::strip_version(SEALED_VERSION, sealed)?

@@ -77,7 +77,7 @@ fn apply(
         let needs = store.get(&record.key(Shelf::Operation(operation)))?;
         made.extend(needs.map(|needs| (operation, needs)));
     }
-    let steps = record.replica.edit(edit, &made, &SystemRandom)?;
+    let steps = record.replica.edit(&edit.try_into()?, &made, &SystemRandom)?;
     let changes = steps.changes();
     if steps.took_effect() {
         history::push(store, record, operation, &steps)?;

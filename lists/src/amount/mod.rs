@@ -3,6 +3,7 @@
 //! An amount is held as a whole number of millionths of the smallest unit of its kind. So sums are
 //! exact, and the same in whatever order devices add them up.
 
+mod error;
 mod sum;
 mod unit;
 mod wire;
@@ -10,32 +11,14 @@ mod wire;
 use std::cmp::Ordering;
 use std::fmt;
 
+pub use error::AmountError;
+use error::PLACES;
 pub use rust_decimal::Decimal;
 pub use sum::Amounts;
 pub use unit::Unit;
 
-/// Decimal places in an amount of the smallest unit of a kind.
-const PLACES: u32 = 6;
 /// Where sums stop growing. It fits the 96 bits of a [`Decimal`].
-const MAX_QUANTA: u128 = 10u128.pow(27);
-
-/// Why a number and a unit make no amount.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
-pub enum AmountError {
-    /// Zero, or less.
-    #[error("an amount must be more than zero")]
-    NotPositive,
-    /// Larger than any sum may grow.
-    #[error("the amount is too large")]
-    TooLarge,
-    /// Too many decimal places.
-    #[error("an amount may have at most {PLACES} decimal places")]
-    TooPrecise,
-    /// The text cannot be a unit.
-    #[error("\"{0}\" is no unit: a unit is a word of at most {max} characters", max = unit::UNIT_CHARS)]
-    Unit(String),
-}
+const MAX_MILLIONTHS: u128 = 10u128.pow(27);
 
 /// A quantity above zero, such as `2` or `1.5 kg`.
 ///
@@ -43,7 +26,8 @@ pub enum AmountError {
 /// differently and so are not equal; [`Amount::compare`] looks at size alone.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Amount {
-    quanta: u128,
+    /// Millionths of the smallest unit of its kind: `1 g` is 1000 mg, and so 10^9.
+    millionths: u128,
     unit: Unit,
 }
 
@@ -56,7 +40,7 @@ impl Amount {
         let shift = (PLACES + unit.exponent()).checked_sub(value.scale());
         let shift = shift.ok_or(AmountError::TooPrecise)?;
         match digits.checked_mul(10u128.pow(shift)) {
-            Some(quanta) if quanta <= MAX_QUANTA => Ok(Self { quanta, unit }),
+            Some(millionths) if millionths <= MAX_MILLIONTHS => Ok(Self { millionths, unit }),
             _ => Err(AmountError::TooLarge),
         }
     }
@@ -68,7 +52,7 @@ impl Amount {
 
     /// The number, in [`Amount::unit`], with no trailing zeros.
     pub fn value(&self) -> Decimal {
-        Decimal::from_i128_with_scale(self.quanta as i128, PLACES + self.unit.exponent())
+        Decimal::from_i128_with_scale(self.millionths as i128, PLACES + self.unit.exponent())
             .normalize()
     }
 
@@ -79,14 +63,14 @@ impl Amount {
 
     /// Which is more, or `None` if the units do not add up.
     pub fn compare(&self, other: &Self) -> Option<Ordering> {
-        self.unit.adds_to(&other.unit).then(|| self.quanta.cmp(&other.quanta))
+        self.unit.adds_to(&other.unit).then(|| self.millionths.cmp(&other.millionths))
     }
 
     /// The sum, in the larger of the two units, or `None` if the units do not add up.
     pub fn plus(&self, other: &Self) -> Option<Self> {
         let larger = if other.unit.exponent() > self.unit.exponent() { other } else { self };
         self.unit.adds_to(&other.unit).then(|| Self {
-            quanta: (self.quanta + other.quanta).min(MAX_QUANTA),
+            millionths: (self.millionths + other.millionths).min(MAX_MILLIONTHS),
             unit: larger.unit.clone(),
         })
     }
@@ -94,15 +78,16 @@ impl Amount {
     /// What is left, in this amount's unit, once `other` is taken away; `None` if nothing is.
     /// An amount whose unit does not add up with this one takes nothing away.
     pub fn minus(&self, other: &Self) -> Option<Self> {
-        let taken = if self.unit.adds_to(&other.unit) { other.quanta } else { 0 };
-        (self.quanta > taken).then(|| Self { quanta: self.quanta - taken, unit: self.unit.clone() })
+        let taken = if self.unit.adds_to(&other.unit) { other.millionths } else { 0 };
+        (self.millionths > taken)
+            .then(|| Self { millionths: self.millionths - taken, unit: self.unit.clone() })
     }
 }
 
 impl Ord for Amount {
     fn cmp(&self, other: &Self) -> Ordering {
-        let ours = (self.unit.kind(), self.quanta, self.unit.exponent());
-        ours.cmp(&(other.unit.kind(), other.quanta, other.unit.exponent()))
+        let ours = (self.unit.kind(), self.millionths, self.unit.exponent());
+        ours.cmp(&(other.unit.kind(), other.millionths, other.unit.exponent()))
     }
 }
 

@@ -4,11 +4,8 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use super::AmountError;
+use super::error::{AmountError, UNIT_CHARS};
 use crate::name::clean;
-
-/// Characters in the name of a unit.
-pub(super) const UNIT_CHARS: usize = 24;
 
 /// What a unit measures. Amounts add up exactly when their kinds are equal.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -142,7 +139,8 @@ impl Unit {
     }
 }
 
-/// Takes the name exactly as given, so that a unit which a later release knows survives this one.
+/// Takes the name exactly as given. A later release may know more units, and a list with one of
+/// them must pass through this release unchanged.
 impl TryFrom<String> for Unit {
     type Error = AmountError;
 

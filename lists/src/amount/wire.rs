@@ -7,6 +7,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::{Amount, AmountError, Decimal, Unit};
 
+/// An amount as JSON has it.
 #[derive(Serialize, Deserialize)]
 struct Json {
     value: serde_json::Number,
@@ -50,5 +51,8 @@ fn from_json(json: &Json) -> Result<Amount, AmountError> {
 fn from_parts(digits: u128, places: u32, unit: Unit) -> Option<Amount> {
     let value = Decimal::try_from_i128_with_scale(digits.try_into().ok()?, places).ok()?;
     // One encoding for each amount: 1.50 is not a second way to write 1.5.
-    (value.normalize().scale() == places).then(|| Amount::new(value, unit).ok())?
+    if value.normalize().scale() != places {
+        return None;
+    }
+    Amount::new(value, unit).ok()
 }

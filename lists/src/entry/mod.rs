@@ -3,6 +3,7 @@
 //! An amount is looked for before the name, then after it. When in doubt the text stays in the
 //! name, so a wrong reading never changes a number.
 
+mod error;
 mod number;
 
 use std::fmt;
@@ -10,12 +11,10 @@ use std::str::FromStr;
 
 use rust_decimal::Decimal;
 
-use crate::amount::{Amount, AmountError, Unit};
-use crate::name::{ItemName, NameError, clean, excerpt};
+use crate::amount::{Amount, Unit};
+use crate::name::{ItemName, clean, excerpt};
+pub use error::{EntryError, MAX_AMOUNT};
 use number::Number;
-
-/// The largest number in a typed amount.
-pub const MAX_AMOUNT: u32 = 1_000_000_000;
 
 /// After one of these words a number describes the item, or starts a range: `9 volt battery`.
 const DESCRIBING: &[&str] = &[
@@ -25,36 +24,6 @@ const DESCRIBING: &[&str] = &[
 
 /// Before one of these words, a unit in the singular is part of the name: `1 can opener`.
 const COMPOUNDS: &[&str] = &["opener", "brush", "cake", "clip", "cutter", "holder", "liner", "lid"];
-
-/// Why an entry is refused.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
-pub enum EntryError {
-    /// A number such as `1,500`, which is 1500 in some countries and 1.5 in others.
-    #[error(
-        "is the mark in {0} a thousands mark or a decimal? Write thousands with no mark, as in \
-         1500, and decimals with fewer or more than three places, as in 1.5"
-    )]
-    AmbiguousNumber(String),
-    /// A fraction such as `1/0`.
-    #[error("{0} divides by zero: write a fraction such as 1/2")]
-    DivisionByZero(String),
-    /// More than [`MAX_AMOUNT`].
-    #[error("an amount may be at most {MAX_AMOUNT}")]
-    TooLarge,
-    /// An amount with no item, such as `500 g`.
-    #[error("\"{0}\" is an amount with no item: say what of, as in \"{0} rice\"")]
-    NoItem(String),
-    /// Text that had to be an amount is none.
-    #[error("\"{0}\" is not an amount: write it like 2, 1.5 kg or 1/2 l")]
-    NotAnAmount(String),
-    /// The number is no good as an amount.
-    #[error(transparent)]
-    Amount(#[from] AmountError),
-    /// The name is empty or too long.
-    #[error(transparent)]
-    Name(#[from] NameError),
-}
 
 /// An item, and how much of it if that was said.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -206,6 +175,7 @@ fn measure_with_unit(text: &str) -> Option<Unit> {
     Some(unit(number::leading(text)?.1.trim_start())?.0)
 }
 
+/// Reads the unit that `text` starts with, and gives the text after it.
 fn unit(text: &str) -> Option<(Unit, &str)> {
     let (word, rest) = first_word(text);
     let (next, after) = first_word(rest);
@@ -221,6 +191,7 @@ fn unit(text: &str) -> Option<(Unit, &str)> {
     (unit.is_metric() || unit == Unit::COUNT || !is_compound).then_some((unit, rest))
 }
 
+/// Reads an amount before the name, as in `2 kg of rice`, and gives the name.
 fn amount_first(text: &str) -> Option<(Measure, &str)> {
     let (measure, name) = measure(text)?;
     let (word, rest) = first_word(name);
@@ -240,6 +211,7 @@ fn amount_first(text: &str) -> Option<(Measure, &str)> {
 /// Whether a bare number before `name` says how many.
 fn is_count(number: &Number, name: &str) -> bool {
     let word = first_word(name).0.to_lowercase();
+    // `2015 rioja` names a year, but `2000 napkins` is a count.
     let is_vintage = number.as_ref().is_ok_and(|number| {
         (Decimal::from(1900)..Decimal::from(2100)).contains(number) && *number != 2000.into()
     });
@@ -254,7 +226,8 @@ fn is_count(number: &Number, name: &str) -> bool {
     !(word.is_empty() || is_vintage || number_goes_on || describes)
 }
 
-/// After the name a number needs a unit or an `x`, since `omega 3` and `flour type 405` are names.
+/// Reads an amount after the name, as in `rice 2 kg` and `eggs (x6)`, and gives the name. There a
+/// number needs a unit or an `x`, since `omega 3` and `flour type 405` are names.
 fn amount_last(text: &str) -> Option<(Measure, &str)> {
     let whole = |text| {
         let (measure, rest) = measure(text)?;
@@ -265,13 +238,15 @@ fn amount_last(text: &str) -> Option<(Measure, &str)> {
         None => {
             // The longest amount, `1 1/2 fl oz`, has four words.
             let starts: Vec<_> = text.rmatch_indices([' ', '×']).take(4).collect();
-            let mut cuts = starts.into_iter().rev().map(|(at, _)| text.split_at(at));
-            cuts.find_map(|(name, end)| {
+            let mut longest_first = starts.into_iter().rev().map(|(at, _)| text.split_at(at));
+            let (measure, name, end) = longest_first.find_map(|(name, end)| {
                 let end = end.trim_start();
-                whole(end).map(|measure| (measure, name, end))
-            })
-            .filter(|(_, name, end)| !continues(name, end))
-            .map(|(measure, name, _)| (measure, name))?
+                Some((whole(end)?, name, end))
+            })?;
+            if continues(name, end) {
+                return None;
+            }
+            (measure, name)
         }
     };
     let name = name.trim_end_matches([' ', ',', ':', '-', '–', '—']);

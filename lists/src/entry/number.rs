@@ -3,7 +3,7 @@
 use rust_decimal::Decimal;
 use unicode_normalization::UnicodeNormalization;
 
-use super::EntryError;
+use super::error::EntryError;
 use crate::amount::AmountError;
 use crate::name::excerpt;
 

@@ -1,13 +1,12 @@
 //! A list as a file holds it: plain data, with no history.
 
 use std::collections::HashMap;
-use std::collections::hash_map::Entry as Slot;
 
 use super::Fault;
-use crate::amount::Amounts;
+use crate::amount::{Amount, Amounts};
 use crate::entry::Entry;
+use crate::label::label;
 use crate::limits::{ITEMS, NOTE_CHARS};
-use crate::list::label;
 use crate::name::{ItemKey, ItemName, clean};
 
 /// Replies that lie deeper are written at this depth, since each level takes room on its line.
@@ -111,23 +110,27 @@ impl Item {
 #[derive(Default)]
 pub(super) struct Rows {
     items: Vec<Item>,
+    /// The index of each item in `items`.
     places: HashMap<ItemKey, usize>,
 }
 
 impl Rows {
     /// Adds a row, and gives the item that it is now a part of.
     pub(super) fn add(&mut self, row: Item) -> Result<&mut Item, Fault> {
-        let place = match self.places.entry(row.name.key()) {
-            Slot::Occupied(slot) => {
-                merge(&mut self.items[*slot.get()], row);
-                *slot.get()
+        let key = row.name.key();
+        let place = match self.places.get(&key) {
+            Some(&place) => {
+                merge(&mut self.items[place], row);
+                place
             }
-            Slot::Vacant(_) if self.items.len() == ITEMS => {
+            None if self.items.len() == ITEMS => {
                 return Err(Fault::new(format!("a list may have at most {ITEMS} items")));
             }
-            Slot::Vacant(slot) => {
+            None => {
+                let place = self.items.len();
                 self.items.push(row);
-                *slot.insert(self.items.len() - 1)
+                self.places.insert(key, place);
+                place
             }
         };
         Ok(&mut self.items[place])
@@ -139,6 +142,7 @@ impl Rows {
     }
 }
 
+/// Adds a row to the item that an earlier row of the same name made.
 fn merge(item: &mut Item, row: Item) {
     match (item.checked, row.checked) {
         // What was bought is not to be bought again.
@@ -158,4 +162,15 @@ pub(super) fn aisle(text: &str) -> Result<Option<String>, Fault> {
         return Ok(None);
     }
     Ok(Some(label("an aisle", text).map_err(Fault::new)?.to_string()))
+}
+
+/// An amount's number as a file has it. `1.125` is written `1.1250`, or an import could not tell
+/// its point from a thousands mark.
+pub(super) fn unambiguous_number(amount: &Amount) -> String {
+    let value = amount.value();
+    if value.scale() == 3 && !value.trunc().is_zero() {
+        format!("{value}0")
+    } else {
+        value.to_string()
+    }
 }

@@ -28,6 +28,7 @@ struct OwnItem {
     notes: Vec<OwnNote>,
 }
 
+/// A note in Cesto's JSON.
 #[derive(Serialize, Deserialize)]
 struct OwnNote {
     id: Option<String>,
@@ -35,6 +36,7 @@ struct OwnNote {
     reply_to: Option<String>,
 }
 
+/// An [`OwnItem`] whose aisle and notes have been checked.
 #[derive(Deserialize)]
 #[serde(try_from = "OwnItem")]
 struct Own(Item);
@@ -84,6 +86,7 @@ struct Task {
     complete: bool,
 }
 
+/// The body of a Keep note that is not a checklist, read as a text file.
 #[derive(Deserialize)]
 #[serde(try_from = "String")]
 struct KeepText(Document);
@@ -108,6 +111,7 @@ struct Object {
     textcontent: Option<KeepText>,
 }
 
+/// A document's version alone, read first because a newer one may have any other shape.
 #[derive(Deserialize)]
 struct Versioned {
     #[serde(default)]
@@ -167,7 +171,7 @@ fn gather(items: impl IntoIterator<Item = Item>, title: Option<String>) -> Resul
     Ok(rows.into_document(title.as_deref()))
 }
 
-/// Lowers the case of every string that a colon follows, and moves nothing.
+/// Puts every key in lower case. Nothing moves, so a fault keeps its line number.
 fn lower_case_keys(content: &str) -> String {
     let mut lowered = content.to_owned();
     let mut opened = None;
@@ -189,6 +193,7 @@ fn lower_case_keys(content: &str) -> String {
 }
 
 pub(super) fn write(document: &Document) -> String {
+    /// Cesto's document.
     #[derive(Serialize)]
     struct Written<'a> {
         version: u32,

@@ -2,7 +2,7 @@
 
 const BULLETS: &[char] = &['-', '*', '+', '–', '—'];
 /// Bullets that no name starts with, so that they need no space after them.
-const DOTS: &[char] = &['•', '◦', '▪', '‣', '·', '●', '○'];
+const SURE_BULLETS: &[char] = &['•', '◦', '▪', '‣', '·', '●', '○'];
 const BOXES: &[(&str, bool)] = &[
     ("[ ]", false),
     ("[]", false),
@@ -103,15 +103,16 @@ fn without_bullet(text: &str) -> Option<&str> {
         after_digits.strip_prefix(['.', ')']).filter(|_| after_digits.len() < text.len());
     let rest = match numbered {
         Some(rest) => rest,
-        None => match text.strip_prefix(DOTS) {
+        None => match text.strip_prefix(SURE_BULLETS) {
             Some(rest) => return Some(rest),
             None => text.strip_prefix(BULLETS)?,
         },
     };
     // `1.5 kg` is no numbering and `-2 eggs` no bullet, but `-milk` has one.
-    let hasty = rest.starts_with(|c: char| c.is_alphabetic() || c == '[') && text.starts_with('-');
-    let hasty = hasty || (numbered.is_some() && rest.starts_with(char::is_alphabetic));
-    (rest.is_empty() || rest.starts_with(char::is_whitespace) || hasty).then_some(rest)
+    let lacks_space =
+        rest.starts_with(|c: char| c.is_alphabetic() || c == '[') && text.starts_with('-');
+    let lacks_space = lacks_space || (numbered.is_some() && rest.starts_with(char::is_alphabetic));
+    (rest.is_empty() || rest.starts_with(char::is_whitespace) || lacks_space).then_some(rest)
 }
 
 fn wrapped<'a>(text: &'a str, mark: &str) -> Option<&'a str> {

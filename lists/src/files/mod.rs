@@ -5,17 +5,16 @@
 
 mod decode;
 mod document;
+mod fault;
 mod json;
 mod markup;
 mod table;
 mod text;
 
-use std::fmt;
-
-use crate::amount::Amount;
 #[doc(hidden)]
 pub use decode::text as decode;
 pub use document::{Document, Item, Note};
+pub use fault::Fault;
 
 /// Bytes in a file to import.
 pub const FILE_BYTES: usize = 10 << 20;
@@ -36,29 +35,6 @@ pub enum Format {
     Csv,
     /// Everything, the walking order too
     Json,
-}
-
-/// What is wrong with a file, and where.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("{}{cause}", line.map(|line| format!("line {line}: ")).unwrap_or_default())]
-pub struct Fault {
-    line: Option<usize>,
-    cause: String,
-}
-
-impl Fault {
-    fn new(cause: impl fmt::Display) -> Self {
-        Self { line: None, cause: crate::name::clean(&cause.to_string()) }
-    }
-
-    fn at(self, line: usize) -> Self {
-        Self { line: Some(line), ..self }
-    }
-
-    /// The line, counted from 1, unless the fault is of the whole file.
-    pub fn line(&self) -> Option<usize> {
-        self.line
-    }
 }
 
 /// Reads a file, recognising its encoding and format by its content.
@@ -87,15 +63,5 @@ pub fn export(document: &Document, format: Format) -> String {
         Format::Markdown => text::write(document, markup::Style::Markdown),
         Format::Csv => table::write(document),
         Format::Json => json::write(document),
-    }
-}
-
-/// An amount's number. Three decimal places get a fourth, lest they be taken for thousands.
-fn unambiguous_number(amount: &Amount) -> String {
-    let value = amount.value();
-    if value.scale() == 3 && !value.trunc().is_zero() {
-        format!("{value}0")
-    } else {
-        value.to_string()
     }
 }

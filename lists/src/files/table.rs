@@ -2,9 +2,9 @@
 
 use csv::StringRecord;
 
-use super::document::{self, Rows};
+use super::document::{self, Rows, unambiguous_number};
 use super::markup::Line;
-use super::{Document, Fault, Item, unambiguous_number};
+use super::{Document, Fault, Item};
 use crate::amount::{Amount, Decimal, Unit};
 use crate::entry::{self, Entry};
 use crate::name::{clean, excerpt};
@@ -14,6 +14,7 @@ const SEPARATORS: [u8; 4] = *b",;\t|";
 const PREAMBLE_LINES: usize = 10;
 /// A cell that starts with one of these is a formula to a spreadsheet.
 const FORMULA: &[char] = &['=', '+', '-', '@', '＝', '＋', '－', '＠'];
+/// What a cell of the `checked` column may say for yes, and below for no.
 const YES: &[&str] = &[
     "true",
     "yes",
@@ -53,6 +54,7 @@ const NO: &[&str] = &[
     "onwaar",
 ];
 
+/// What a column holds.
 #[derive(Clone, Copy, PartialEq)]
 enum Column {
     Name,
@@ -83,30 +85,41 @@ pub(super) struct Header {
     separator: u8,
     /// Lines above it.
     line: usize,
+    /// `None` for a column that is ignored.
     columns: Vec<Option<Column>>,
 }
 
 impl Header {
     /// Looks for a header near the top, above any line that is plainly part of a checklist.
+    /// The first with several known columns wins, or else the first with only a column of names.
     pub(super) fn find(content: &str) -> Option<Self> {
         let lines = content.lines().enumerate().map(|(at, text)| (at, text, Line::read(text, "")));
-        let lines =
-            lines.filter(|(.., kind)| !matches!(kind, Line::Blank)).take(PREAMBLE_LINES + 1);
-        let lines = lines.take_while(|(.., kind)| !matches!(kind, Line::Listed { .. }));
-        let candidates = lines.enumerate().filter(|(_, (.., kind))| matches!(kind, Line::Bare(_)));
-        let headers = candidates.flat_map(|(above, (line, text, _))| {
-            SEPARATORS.into_iter().filter_map(move |separator| {
+        let lines = lines.filter(|(.., kind)| !matches!(kind, Line::Blank));
+        let mut names_only = None;
+        for (lines_above, (line, text, kind)) in lines.take(PREAMBLE_LINES + 1).enumerate() {
+            match kind {
+                Line::Listed { .. } => break,
+                Line::Bare(_) => {}
+                _ => continue,
+            }
+            for separator in SEPARATORS {
                 let cells = cells(text, separator);
                 let columns: Vec<_> = cells.iter().map(Column::named).collect();
-                let name = columns.iter().position(|&column| column == Some(Column::Name))?;
-                let known = columns.iter().flatten().count();
+                let Some(name) = columns.iter().position(|&c| c == Some(Column::Name)) else {
+                    continue;
+                };
+                let header = Self { separator, line, columns };
+                if header.columns.iter().flatten().count() > 1 {
+                    return Some(header);
+                }
                 // With no second known column, `food` further down is likelier a thing to buy.
-                let is_plain =
-                    above == 0 || (above <= 2 && !cells[name].trim().eq_ignore_ascii_case("food"));
-                (known > 1 || is_plain).then_some((known, Self { separator, line, columns }))
-            })
-        });
-        headers.min_by_key(|(known, header)| (*known == 1, header.line)).map(|(_, header)| header)
+                let is_food = cells[name].trim().eq_ignore_ascii_case("food");
+                if lines_above == 0 || (lines_above <= 2 && !is_food) {
+                    names_only.get_or_insert(header);
+                }
+            }
+        }
+        names_only
     }
 
     fn cell<'a>(&self, row: &'a StringRecord, column: Column) -> Option<&'a str> {
@@ -169,7 +182,8 @@ pub(super) fn read(content: &str, header: &Header) -> Result<Document, Fault> {
         let cause = "two columns mean the same, as item and name do: rename or delete one";
         return Err(Fault::new(cause).at(header.line + 1));
     }
-    // The reader lets an unclosed quote run to the end. Then it swallows this last row, too.
+    // The CSV reader takes an unclosed quote to run to the end, and reports nothing. So a last row
+    // is added, which ends up inside a cell if that happens.
     const END: &str = "\0";
     let body = content.splitn(header.line + 2, '\n').nth(header.line + 1).unwrap_or_default();
     let body = format!("{body}\n{END}");
@@ -301,11 +315,12 @@ fn written(text: &str) -> String {
     }
 }
 
-/// Also true of a formula behind apostrophes, so that a name's own apostrophe survives.
+/// Also true of `'=x`. That is written with a second apostrophe, so reading leaves it its own.
 fn is_formula(text: &str) -> bool {
     text.trim_start_matches('\'').starts_with(FORMULA)
 }
 
+/// Drops the apostrophe that keeps a spreadsheet from running a cell as a formula.
 fn unguard(cell: &str) -> &str {
     cell.strip_prefix('\'').filter(|rest| is_formula(rest)).unwrap_or(cell)
 }

@@ -2,30 +2,23 @@
 
 use std::collections::HashMap;
 
-use super::document::{self, Rows};
+use super::document::{self, Rows, unambiguous_number};
 use super::markup::{Line, Style, escape, unescape};
-use super::{Document, Fault, Item, table, unambiguous_number};
+use super::{Document, Fault, Item, table};
 use crate::amount::{Amount, Amounts, Unit};
 use crate::entry::{self, Entry, EntryError};
 
 pub(super) fn read(content: &str) -> Result<Document, Fault> {
     let (skipped, content) = without_front_matter(content);
-    let below = content.lines().skip(1).chain([""]);
-    let above = [""].into_iter().chain(content.lines());
-    // Under a run of entries, a rule divides the list and makes no heading of the last one.
-    let below = above.zip(below).map(|(above, below)| match Line::read(above, "") {
-        Line::Bare(_) => "",
-        _ => below,
-    });
-    let lines = content.lines().zip(below).map(|(line, below)| Line::read(line, below));
-    let lines = (skipped + 1..).zip(lines).filter(|(_, line)| !matches!(line, Line::Blank));
+    let lines =
+        (skipped + 1..).zip(lines(content)).filter(|(_, line)| !matches!(line, Line::Blank));
     let title = title(lines.clone().map(|(_, line)| line));
 
     let mut rows = Rows::default();
     let mut aisle = None;
     let mut above: Option<&mut Item> = None;
     let mut thread = Vec::new();
-    for (number, line) in lines.skip(title.iter().len()) {
+    for (number, line) in lines.skip(usize::from(title.is_some())) {
         let at = |fault: Fault| fault.at(number);
         let item = match (line, &mut above) {
             (Line::Blank, _) => continue,
@@ -51,6 +44,17 @@ pub(super) fn read(content: &str) -> Result<Document, Fault> {
     Ok(rows.into_document(title.map(unescape).as_deref()))
 }
 
+/// Reads each line. `---` under a lone line makes that a heading, as in Markdown. Under a run of
+/// entries it only divides the list.
+fn lines(content: &str) -> impl Iterator<Item = Line<'_>> + Clone {
+    let above = [""].into_iter().chain(content.lines());
+    let below = content.lines().skip(1).chain([""]);
+    content.lines().zip(above.zip(below)).map(|(line, (above, below))| {
+        let follows_entry = matches!(Line::read(above, ""), Line::Bare(_));
+        Line::read(line, if follows_entry { "" } else { below })
+    })
+}
+
 /// Skips the block of `key: value` lines that note-taking apps put first, and counts its lines.
 fn without_front_matter(content: &str) -> (usize, &str) {
     let block = content.strip_prefix("---\n").and_then(|rest| rest.split_once("\n---\n"));
@@ -60,7 +64,8 @@ fn without_front_matter(content: &str) -> (usize, &str) {
     }
 }
 
-/// A first heading is the title, unless it is one of several lesser ones with entries under it.
+/// A heading on the first line is the title, unless it looks like the first aisle: it is below
+/// level 1, has entries right under it, and a later heading is of its level or higher.
 fn title<'a>(lines: impl Iterator<Item = Line<'a>>) -> Option<&'a str> {
     let mut lines = lines.peekable();
     let Line::Heading { level, text } = lines.next()? else { return None };

@@ -1,9 +1,9 @@
 //! What a list is made of. These types are format 1 of the sealed list: never change them.
 //!
-//! A fact holds an id or a stamp, so it is the same fact under whatever dot it stands. Undo and a
-//! change of actor both give a fact a new dot, and a fact that stands twice counts once.
+//! Undo and a change of actor both give a fact a new dot. So a fact holds a random id or stamp, by
+//! which it is known as the same fact under any dot, and one that stands twice counts once.
 
-use cesto_protocol::{Digest, codec, limits};
+use cesto_protocol::{Digest, DotMap, codec, limits};
 use serde::{Deserialize, Serialize};
 
 use crate::amount::Amount;
@@ -11,40 +11,40 @@ use crate::ids::{NeedId, NoteId, Stamp};
 use crate::keys::Rotation;
 use crate::name::{ItemKey, ItemName};
 
+/// One copy of a list: its facts, each under its dot, and a clock of the dots that it has seen.
+pub type List = DotMap<Fact>;
+
+/// One statement about a list. An edit adds and removes facts, and never changes one.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Fact {
+    /// Someone wants an item.
     Need(Need),
     /// All of a need was bought.
-    Bought {
-        need: NeedId,
-        stamp: Stamp,
-    },
+    Bought { need: NeedId, stamp: Stamp },
+    /// Some of an item was bought.
     Part(Part),
-    /// A fact of its own, so that a rename cannot bring back a need that someone removed.
-    Renamed {
-        need: NeedId,
-        name: ItemName,
-        stamp: Stamp,
-    },
-    /// Outlives the item.
-    Aisle {
-        item: ItemName,
-        aisle: ItemName,
-        stamp: Stamp,
-    },
+    /// A need has a new name. Had a rename replaced the need instead, it would bring back a need
+    /// that someone else removed meanwhile.
+    Renamed { need: NeedId, name: ItemName, stamp: Stamp },
+    /// An item belongs in an aisle. This stays when the item goes, for the next time it is added.
+    Aisle { item: ItemName, aisle: ItemName, stamp: Stamp },
+    /// The order in which aisles are walked.
     Order {
         #[serde(deserialize_with = "codec::capped::<_, _, { crate::limits::AISLES }>")]
         aisles: Vec<ItemName>,
         stamp: Stamp,
     },
+    /// Text on an item.
     Note(Note),
+    /// The name of the list.
     Title(ItemName),
+    /// The list moved from one key to another.
     Rotation(Box<Rotation>),
-    /// The last dot of its actor's last edit. See [`replica`](super::replica).
+    /// Ends its actor's latest edit, and shows nowhere. `replica.rs` says what it is for.
     Mark(Stamp),
 }
 
-/// Someone wants an item.
+/// One add or set of an item. Its id stays the same through renames and undo.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Need {
     pub id: NeedId,
@@ -53,8 +53,8 @@ pub struct Need {
     pub group: Option<Group>,
 }
 
-/// Needs of one item and one group say the same thing, so only the largest counts. Concurrent
-/// sets share a group, and so do imports of the same line.
+/// Marks needs of one item as alternatives, of which only the largest counts. Concurrent sets to
+/// 3 and to 5 share a group, and make 5 and not 8. So do two imports of the same line of a file.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Group([u8; 4]);
 
@@ -64,9 +64,9 @@ impl Group {
         Self(std::array::from_fn(|i| digest.0[i]))
     }
 
-    /// The groups that a set of an item may have. It takes the first that no other item has.
-    pub fn for_set(key: &ItemKey, round: u32) -> Self {
-        Self::of(&[b"set", key.as_str().as_bytes(), &round.to_le_bytes()])
+    /// The group for a set of an item. `attempt` counts up from 0 past groups that are taken.
+    pub fn for_set(key: &ItemKey, attempt: u32) -> Self {
+        Self::of(&[b"set", key.as_str().as_bytes(), &attempt.to_le_bytes()])
     }
 }
 
@@ -79,22 +79,25 @@ pub struct Part {
     pub needs: Vec<NeedId>,
 }
 
-/// It belongs to the item that has `need`, or failing that to the one called `item`, so it
-/// outlives both a concurrent rename and a concurrent set. A reply goes where its note is.
+/// Text on an item, or a reply to such text.
+///
+/// A note belongs to the item that has `need`, so it follows a concurrent rename. If that need is
+/// gone, as after a concurrent set, it belongs to the item called `item`. A reply is on the same
+/// item as the note that it answers.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Note {
     pub id: NoteId,
     pub need: NeedId,
     pub item: ItemName,
-    /// Higher than that of every note on the item that its author saw.
-    pub place: u32,
+    /// Orders the notes. It is higher than that of every note there that its author saw.
+    pub position: u32,
     pub reply_to: Option<NoteId>,
     pub text: String,
 }
 
-/// Something that has one value, which concurrent facts compete for.
+/// Something that has one value, such as an item's aisle, for which concurrent facts compete.
 #[derive(Debug, PartialEq, Eq, Hash)]
-pub enum Slot {
+pub enum Register {
     Amount(ItemKey, Group),
     Name(NeedId),
     Aisle(ItemKey),
@@ -102,12 +105,21 @@ pub enum Slot {
 }
 
 impl Fact {
-    pub fn slot(&self) -> Option<Slot> {
+    pub fn as_need(&self) -> Option<&Need> {
+        if let Self::Need(need) = self { Some(need) } else { None }
+    }
+
+    pub fn as_note(&self) -> Option<&Note> {
+        if let Self::Note(note) = self { Some(note) } else { None }
+    }
+
+    /// What this fact gives a value to. `None` for facts that add up and do not compete.
+    pub fn register(&self) -> Option<Register> {
         match self {
-            Self::Need(need) => need.group.map(|group| Slot::Amount(need.name.key(), group)),
-            Self::Renamed { need, .. } => Some(Slot::Name(*need)),
-            Self::Aisle { item, .. } => Some(Slot::Aisle(item.key())),
-            Self::Order { .. } => Some(Slot::Order),
+            Self::Need(need) => need.group.map(|group| Register::Amount(need.name.key(), group)),
+            Self::Renamed { need, .. } => Some(Register::Name(*need)),
+            Self::Aisle { item, .. } => Some(Register::Aisle(item.key())),
+            Self::Order { .. } => Some(Register::Order),
             _ => None,
         }
     }

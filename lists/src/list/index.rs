@@ -1,72 +1,72 @@
 //! A list's facts, grouped by the item that they are about.
+//!
+//! No fact says that an item exists. An item is the needs whose names, after renames, have the same
+//! [`ItemKey`], and every other fact finds its item through a need or a name.
 
 use std::collections::{BTreeMap, HashMap};
 
 use cesto_protocol::Dot;
 
-use super::fact::{Fact, Note};
-use super::{List, thread};
-use crate::NeedId;
+use super::fact::{Fact, List, Note};
+use super::thread;
+use crate::ids::{NeedId, NoteId};
 use crate::name::{ItemKey, ItemName};
 
-/// One item, which has at least one need.
-pub struct Row {
-    pub name: ItemName,
-    /// Its needs, purchases, renames and notes.
-    pub dots: Vec<Dot>,
-}
-
+/// Where in a list the facts about each thing are.
 #[derive(Default)]
 pub struct Index {
-    pub rows: BTreeMap<ItemKey, Row>,
+    pub items: BTreeMap<ItemKey, ItemFacts>,
+    /// The choices of an aisle for each item, also for items that are not on the list now.
     pub aisles: BTreeMap<ItemKey, Vec<Dot>>,
+    /// The choices of a walking order.
     pub orders: Vec<Dot>,
     /// Facts about needs or notes that someone removed meanwhile. They show nowhere.
     pub orphans: Vec<Dot>,
 }
 
-impl Row {
+/// The facts of one item, which has at least one need.
+pub struct ItemFacts {
+    /// The greatest of the spellings that its needs have.
+    pub name: ItemName,
+    /// Its needs, purchases, renames and notes.
+    pub dots: Vec<Dot>,
+}
+
+impl ItemFacts {
+    pub fn new(name: &ItemName) -> Self {
+        Self { name: name.clone(), dots: Vec::new() }
+    }
+
     pub fn facts<'a>(&self, list: &'a List) -> impl Iterator<Item = &'a Fact> {
         self.dots.iter().filter_map(|dot| list.get(dot))
     }
 
     pub fn notes<'a>(&self, list: &'a List) -> impl Iterator<Item = &'a Note> {
-        self.facts(list).filter_map(|fact| if let Fact::Note(n) = fact { Some(n) } else { None })
+        self.facts(list).filter_map(Fact::as_note)
     }
 }
 
 impl Index {
     pub fn of(list: &List) -> Self {
-        let names = names_of_needs(list);
-        let mut keys = HashMap::new();
         let mut index = Self::default();
+        let names = names_of_needs(list);
+        // Making a key is slow, so it is done once for each spelling.
+        let mut keys = HashMap::new();
         for &name in names.values() {
             let key = keys.entry(name).or_insert_with(|| name.key());
-            match index.rows.get_mut(key) {
-                Some(row) if row.name < *name => row.name = name.clone(),
-                Some(_) => {}
-                None => {
-                    index.rows.insert(key.clone(), Row { name: name.clone(), dots: Vec::new() });
-                }
+            let item = index.items.entry(key.clone()).or_insert_with(|| ItemFacts::new(name));
+            if item.name < *name {
+                item.name = name.clone();
             }
         }
-        let key_of = |need: &NeedId| keys.get(names.get(need)?).cloned();
-        let notes =
-            list.values().filter_map(|f| if let Fact::Note(n) = f { Some(n) } else { None });
-        let mut homes = HashMap::new();
-        for note in thread::in_order(notes) {
-            let home = match note.reply_to {
-                Some(parent) => homes.get(&parent).cloned(),
-                None => key_of(&note.need).or_else(|| Some(note.item.key())),
-            };
-            homes.extend(home.map(|home| (note.id, home)));
-        }
+        let item_of_need = |need: &NeedId| keys.get(names.get(need)?).cloned();
+        let item_of_note = items_of_notes(list, item_of_need);
         for (dot, fact) in list.iter() {
             let key = match fact {
-                Fact::Need(need) => key_of(&need.id),
-                Fact::Bought { need, .. } | Fact::Renamed { need, .. } => key_of(need),
-                Fact::Part(part) => part.needs.iter().find_map(key_of),
-                Fact::Note(note) => homes.get(&note.id).cloned(),
+                Fact::Need(need) => item_of_need(&need.id),
+                Fact::Bought { need, .. } | Fact::Renamed { need, .. } => item_of_need(need),
+                Fact::Part(part) => part.needs.iter().find_map(item_of_need),
+                Fact::Note(note) => item_of_note.get(&note.id).cloned(),
                 Fact::Aisle { item, .. } => {
                     index.aisles.entry(item.key()).or_default().push(dot.clone());
                     continue;
@@ -77,18 +77,21 @@ impl Index {
                 }
                 Fact::Title(_) | Fact::Rotation(_) | Fact::Mark(_) => continue,
             };
-            let row = key.and_then(|key| index.rows.get_mut(&key));
-            row.map_or(&mut index.orphans, |row| &mut row.dots).push(dot.clone());
+            match key.and_then(|key| index.items.get_mut(&key)) {
+                Some(item) => item.dots.push(dot.clone()),
+                None => index.orphans.push(dot.clone()),
+            }
         }
         index
     }
 
     /// The aisle that was chosen for an item. Of concurrent choices, the greatest.
     pub fn aisle<'a>(&self, list: &'a List, key: &ItemKey) -> Option<&'a ItemName> {
-        let facts = self.aisles.get(key)?.iter().filter_map(|dot| list.get(dot));
-        facts
-            .filter_map(|f| if let Fact::Aisle { aisle, .. } = f { Some(aisle) } else { None })
-            .max()
+        let aisles = self.aisles.get(key)?.iter().filter_map(|dot| match list.get(dot)? {
+            Fact::Aisle { aisle, .. } => Some(aisle),
+            _ => None,
+        });
+        aisles.max()
     }
 
     /// The walking order that was chosen. Of concurrent choices, the greatest.
@@ -103,16 +106,32 @@ impl Index {
 
 /// What each need is called now. Of concurrent renames, the greatest counts.
 fn names_of_needs(list: &List) -> HashMap<NeedId, &ItemName> {
-    let mut names = HashMap::new();
-    for fact in list.values() {
-        if let Fact::Need(need) = fact {
-            names.insert(need.id, (false, &need.name));
-        }
-    }
+    let mut renames = HashMap::new();
     for fact in list.values() {
         if let Fact::Renamed { need, name, .. } = fact {
-            names.entry(*need).and_modify(|known| *known = (*known).max((true, name)));
+            let greatest = renames.entry(*need).or_insert(name);
+            *greatest = name.max(*greatest);
         }
     }
-    names.into_iter().map(|(need, (_, name))| (need, name)).collect()
+    let needs = list.values().filter_map(Fact::as_need);
+    needs.map(|need| (need.id, renames.get(&need.id).copied().unwrap_or(&need.name))).collect()
+}
+
+/// The item that each note is on, by the rule at [`Note`].
+fn items_of_notes(
+    list: &List,
+    item_of_need: impl Fn(&NeedId) -> Option<ItemKey>,
+) -> HashMap<NoteId, ItemKey> {
+    let mut items = HashMap::new();
+    // In this order a note comes before its replies.
+    for note in thread::in_order(list.values().filter_map(Fact::as_note)) {
+        let item = match note.reply_to {
+            Some(parent) => items.get(&parent).cloned(),
+            None => item_of_need(&note.need).or_else(|| Some(note.item.key())),
+        };
+        if let Some(item) = item {
+            items.insert(note.id, item);
+        }
+    }
+    items
 }

@@ -1,15 +1,17 @@
 //! One device's copy of a list, and the rules that keep it from using a dot twice.
 //!
-//! A home that was copied or restored would go on counting where another has counted already, and
-//! a merge would then drop the new facts as "seen and removed". Three guards stand in the way:
+//! A device whose home was copied, or restored from a backup, would count from a dot that has been
+//! used already. Other copies have seen that dot, so a merge would drop the new fact as one that
+//! they had removed. Three guards stand in the way:
 //!
-//! 1. A home that is no longer the same folder takes a new actor.
-//! 2. Every edit ends with a [`Fact::Mark`], a random stamp that replaces the actor's last one.
-//!    If the cluster has dots of this actor that end in a stamp which this device never made,
-//!    someone else is using the actor. The unsent facts then move to a new one, before the merge.
-//! 3. If one dot names two different facts all the same, both are kept, under new dots.
-//!
-//! Marks also give a removal a dot, so comparing clocks tells whether there is anything to send.
+//! 1. The store gives each home an identity, which changes when it is copied or restored. A replica
+//!    that finds itself in another home takes a new actor ([`Replica::settle_in`]).
+//! 2. Every edit ends with a [`Fact::Mark`], a random stamp that replaces the actor's last one. If
+//!    the cluster's newest dot of this actor is not a mark that this device made, someone else is
+//!    using the actor. The unsent facts then move to a new actor, before the merge
+//!    ([`Replica::merge_cluster`]).
+//! 3. If one dot names two different facts all the same, both are kept, under new dots
+//!    ([`Replica::merge`]).
 
 use std::collections::VecDeque;
 
@@ -17,27 +19,29 @@ use cesto_protocol::dot_map::has_seen;
 use cesto_protocol::{Actor, Clock, CvRDT, Digest, Dot, DotMap, codec};
 use serde::{Deserialize, Serialize};
 
-use super::List;
-use super::editor::{Editor, MadeNeeds};
-use super::fact::Fact;
+use super::editor::{self, MadeNeeds};
+use super::fact::{Fact, List};
+use super::parsed::ParsedEdit;
 use super::undo::Steps;
 use crate::ids::Stamp;
-use crate::{Edit, Error, Random, Result, limits, seal};
+use crate::{Error, Random, Result, limits, seal};
 
 /// Unsent marks that are remembered. Forgetting one costs at most a needless change of actor.
 const MARKS: usize = 10_000;
 
+/// A device's copy of a list, the actor that it writes as, and what it knows the cluster to have.
+/// Its fields are part of format 1 of the store.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Replica {
     list: List,
-    /// The home in which `actor` was minted.
+    /// The identity of the home in which `actor` was chosen.
     home: Digest,
     actor: Actor,
-    /// The last dot of `actor` that a cluster has taken.
+    /// The highest count of `actor` that a cluster has stored.
     acknowledged: u64,
-    /// The marks of the edits that no cluster has taken.
+    /// The actor, count and stamp of the mark of each edit that no cluster has stored.
     marks: VecDeque<(Actor, u64, Stamp)>,
-    /// What the cluster had when last asked. A map for its compact encoding.
+    /// The cluster's clock when last asked. An empty `DotMap` encodes smaller than a bare `Clock`.
     cluster: DotMap<()>,
 }
 
@@ -69,24 +73,32 @@ impl Replica {
         self.cluster.clock()
     }
 
+    /// Whether the list has dots that the cluster is not known to have.
     pub fn is_pending(&self) -> bool {
         let cluster = self.cluster_clock();
         self.list.clock().dots.iter().any(|(actor, &counter)| cluster.get(actor) < counter)
     }
 
+    /// How many of this device's edits no cluster has stored.
     pub fn pending_edits(&self) -> usize {
         self.marks.len()
     }
 
-    /// Applies an edit other than an undo. On an error nothing has changed.
-    pub fn edit(&mut self, edit: &Edit, made: &MadeNeeds, random: &dyn Random) -> Result<Steps> {
+    /// Applies an edit. On an error nothing has changed.
+    pub fn edit(
+        &mut self,
+        edit: &ParsedEdit,
+        made: &MadeNeeds,
+        random: &dyn Random,
+    ) -> Result<Steps> {
         self.ensure_dots(random);
         let mut list = self.list.clone();
-        let steps = Editor::new(&mut list, self.actor, made, random).apply(edit)?;
+        let steps = editor::apply(&mut list, self.actor, edit, made, random)?;
         if steps.took_effect() {
-            // Ticking is how an overfull list gets cleared. Parts could grow it without end.
+            // A full list must let items be checked, so that they can be cleared. That adds at most
+            // one fact for each need. Parts can be bought without end, so the limits hold for them.
             let has_parts = steps.added().any(|fact| matches!(fact, Fact::Part(_)));
-            if !matches!(edit, Edit::Check(_)) || has_parts {
+            if !matches!(edit, ParsedEdit::Check(_)) || has_parts {
                 refuse_growth_past_limits(&self.list, &list)?;
             }
             self.list = list;
@@ -95,6 +107,7 @@ impl Replica {
         Ok(steps)
     }
 
+    /// Reverses an edit, and leaves in each of its changes whether that was reversed.
     pub fn undo(&mut self, steps: &mut Steps, random: &dyn Random) {
         let restored = steps.reverse(&mut self.list);
         if steps.took_effect() {
@@ -111,8 +124,8 @@ impl Replica {
         self.mark(random);
     }
 
-    /// Merges in all that a cluster holds. A device that `can_write` also mends what a shared
-    /// actor did.
+    /// Merges in all that a cluster holds. If another device has used this one's actor, the
+    /// unsent facts get new dots first, provided that this device `can_write`.
     pub fn merge_cluster(&mut self, siblings: Vec<List>, can_write: bool, random: &dyn Random) {
         if siblings.iter().any(|sibling| self.has_foreign_dots(sibling)) {
             let unsent = self.list.rewind(self.actor, self.acknowledged);
@@ -130,17 +143,21 @@ impl Replica {
         }
     }
 
-    /// Merges in another copy of the list.
+    /// Merges in another copy of the list. A device that `can_write` keeps both facts of a dot that
+    /// was used twice.
     pub fn merge(&mut self, other: List, can_write: bool, random: &dyn Random) {
         let mut clashes = Vec::new();
-        for (dot, theirs) in other.iter().filter(|_| can_write) {
-            if self.list.get(dot).is_some_and(|ours| ours != theirs) {
-                clashes.extend(self.list.remove(dot).into_iter().chain([theirs.clone()]));
+        if can_write {
+            for (dot, theirs) in other.iter() {
+                if self.list.get(dot).is_some_and(|ours| ours != theirs) {
+                    clashes.extend(self.list.remove(dot));
+                    clashes.push(theirs.clone());
+                }
             }
         }
-        let shared = other.clock().get(&self.actor) > self.list.clock().get(&self.actor);
+        let actor_is_shared = other.clock().get(&self.actor) > self.list.clock().get(&self.actor);
         self.list.merge(other);
-        if shared || !clashes.is_empty() {
+        if actor_is_shared || !clashes.is_empty() {
             self.take_new_actor(random);
         }
         if !clashes.is_empty() {
@@ -165,6 +182,7 @@ impl Replica {
         self.cluster = DotMap::from_clock(clock);
     }
 
+    /// Whether `other` has dots of this device's actor that this device did not make.
     fn has_foreign_dots(&self, other: &List) -> bool {
         let (actor, counter) = (self.actor, other.clock().get(&self.actor));
         let is_ours = match other.get(&Dot { actor, counter }) {
@@ -174,6 +192,7 @@ impl Replica {
         counter > self.acknowledged && !is_ours
     }
 
+    /// Ends an edit with a new mark, in place of the actor's last.
     fn mark(&mut self, random: &dyn Random) {
         let (actor, stamp) = (self.actor, Stamp::random(random));
         self.list.retain(|dot, fact| dot.actor != actor || !matches!(fact, Fact::Mark(_)));
@@ -188,7 +207,7 @@ impl Replica {
         self.list.insert(self.actor, fact).expect("`ensure_dots` left room")
     }
 
-    /// Only a forged clock comes near the end of a counter.
+    /// Takes a new actor if this one could run out of counts. Only a forged clock brings that about.
     fn ensure_dots(&mut self, random: &dyn Random) {
         if self.list.clock().get(&self.actor) > u64::MAX / 2 {
             self.take_new_actor(random);
@@ -200,16 +219,20 @@ impl Replica {
     }
 }
 
+/// A list that is past a limit may still shrink, so only an edit that makes it larger is refused.
 fn refuse_growth_past_limits(old: &List, new: &List) -> Result<()> {
     let plain = codec::encoded_len(new);
-    // Deflating is slow, and never adds this much.
+    // Measuring the sealed size is slow. Sealing never adds an eighth, so a list under seven
+    // eighths of the limit fits.
     if plain < limits::SEALED_BYTES / 8 * 7 || plain <= codec::encoded_len(old) {
         return Ok(());
     }
-    let limit = match plain {
-        _ if plain > limits::PLAIN_BYTES => "4 MiB before it is compressed",
-        _ if seal::sealed_len(new) > limits::SEALED_BYTES => "1 MiB when sealed",
-        _ => return Ok(()),
+    let limit = if plain > limits::PLAIN_BYTES {
+        "4 MiB before it is compressed"
+    } else if seal::sealed_len(new) > limits::SEALED_BYTES {
+        "1 MiB when sealed"
+    } else {
+        return Ok(());
     };
     Err(Error::Input(format!(
         "a list may take at most {limit}, and this would pass that; clear or remove some items"

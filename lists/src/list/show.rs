@@ -5,62 +5,66 @@ use std::collections::BTreeMap;
 use cesto_protocol::Clock;
 use cesto_protocol::dot_map::has_seen;
 
-use super::index::{Index, Row};
-use super::tally::Tally;
-use super::{List, thread};
+use super::balance::Balance;
+use super::fact::List;
+use super::index::{Index, ItemFacts};
+use super::thread;
 use crate::aisle::{DEFAULT_ORDER, default_aisle};
 use crate::name::{ItemKey, ItemName, clean};
 use crate::{Item, Note};
 
+/// The part of a [`ListView`](crate::ListView) that comes from the facts alone.
 pub struct Shown {
     pub items: Vec<Item>,
     pub aisles: Vec<String>,
     pub chosen_aisles: usize,
 }
 
-/// An item is pending if it has a fact that `sent` has not seen.
+/// What a shopper sees of `list`. An item is pending if it has a fact that `sent` has not seen.
 pub fn show(list: &List, sent: &Clock) -> Shown {
     let index = Index::of(list);
-    let mut walk = Walk::default();
+    let mut walk = WalkingOrder::default();
     index.order(list).iter().for_each(|aisle| walk.add(aisle.as_str()));
     let chosen_aisles = walk.aisles.len();
     DEFAULT_ORDER.iter().for_each(|aisle| walk.add(aisle));
-    let mut in_use: Vec<_> = index.rows.keys().filter_map(|key| index.aisle(list, key)).collect();
+    let mut in_use: Vec<_> = index.items.keys().filter_map(|key| index.aisle(list, key)).collect();
     in_use.sort_by_cached_key(|aisle| aisle.key().unaccented());
     in_use.iter().for_each(|aisle| walk.add(aisle.as_str()));
 
     let mut items = Vec::new();
-    for (key, row) in &index.rows {
+    for (key, row) in &index.items {
         let chosen = index.aisle(list, key).map(ItemName::as_str);
         let place = chosen.or_else(|| default_aisle(key.as_str())).and_then(|a| walk.place(a));
         let mut dots = row.dots.iter().chain(index.aisles.get(key).into_iter().flatten());
-        let tally = Tally::of(row.facts(list));
+        let balance = Balance::of(row.facts(list));
         let item = Item {
             name: row.name.clone(),
-            amounts: tally.amounts().clone(),
-            checked: tally.is_checked(),
-            bought: tally.bought,
+            amounts: balance.amounts().clone(),
+            checked: balance.is_checked(),
+            bought: balance.bought,
             aisle: place.map(|place| walk.aisles[place].clone()),
             aisle_is_chosen: chosen.is_some(),
             notes: notes(list, row),
-            needs: tally.needs.into_keys().collect(),
+            needs: balance.needs.into_keys().collect(),
             pending: dots.any(|dot| !has_seen(sent, dot)),
         };
-        items.push(((item.checked, place.unwrap_or(usize::MAX), key.unaccented()), item));
+        // Open items first, then by aisle, with those in no aisle last, then by name.
+        let rank = (item.checked, place.unwrap_or(usize::MAX), key.unaccented());
+        items.push((rank, item));
     }
-    items.sort_by(|a, b| a.0.cmp(&b.0));
+    items.sort_by(|(rank, _), (other, _)| rank.cmp(other));
     let items = items.into_iter().map(|(_, item)| item).collect();
     Shown { items, aisles: walk.aisles, chosen_aisles }
 }
 
 /// Aisles in order, each in the spelling that came first.
 #[derive(Default)]
-struct Walk {
+struct WalkingOrder {
     aisles: Vec<String>,
     places: BTreeMap<ItemKey, usize>,
 }
 
-impl Walk {
+impl WalkingOrder {
     fn add(&mut self, aisle: &str) {
         self.places.entry(ItemKey::new(aisle)).or_insert_with(|| {
             self.aisles.push(aisle.into());
@@ -73,7 +77,7 @@ impl Walk {
     }
 }
 
-fn notes(list: &List, row: &Row) -> Vec<Note> {
+fn notes(list: &List, row: &ItemFacts) -> Vec<Note> {
     let notes = thread::in_order(row.notes(list));
     let ids = thread::short_ids(&notes);
     let shown = notes.iter().map(|note| Note {

@@ -1,16 +1,18 @@
 //! Reversing an edit, also after a sync.
 //!
 //! An undo is a new edit: it removes the facts that the old one added, and adds back those that
-//! it removed. What an edit replaced stays away if someone else has replaced it too, or has since
-//! removed or replaced the replacement.
+//! it removed.
+//!
+//! The second half is left out where it would undo someone else's edit as well. Say Ann sets 2 milk
+//! to 3. If Bob has set it to 5, at the same time or later, or has removed Ann's 3, then her undo
+//! does not bring back the 2.
 
 use std::collections::{HashMap, HashSet};
 
 use cesto_protocol::Dot;
 use serde::{Deserialize, Serialize};
 
-use super::List;
-use super::fact::{Fact, Group, Slot};
+use super::fact::{Fact, Group, List, Register};
 use crate::name::ItemName;
 use crate::{Action, Change};
 
@@ -22,7 +24,7 @@ pub struct Step {
     pub removed: Vec<Fact>,
 }
 
-/// What an edit did.
+/// What an edit did, item by item. A device stores these as its undo history.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Steps(pub(super) Vec<Step>);
 
@@ -43,39 +45,53 @@ impl Steps {
     /// Removes what the edit added, and returns the facts to add back. Leaves in each change
     /// whether it was reversed.
     pub(super) fn reverse(&mut self, list: &mut List) -> Vec<Fact> {
-        let mut live = HashMap::<Fact, Vec<Dot>>::new();
+        let mut on_list = HashMap::<Fact, Vec<Dot>>::new();
         for (dot, fact) in list.iter() {
-            live.entry(fact.clone()).or_default().push(dot.clone());
+            on_list.entry(fact.clone()).or_default().push(dot.clone());
         }
         let ours: HashSet<_> = self.added().collect();
-        let theirs = live.keys().filter(|fact| !ours.contains(fact));
-        let taken: HashSet<Slot> = theirs.filter_map(Fact::slot).collect();
+        let others = on_list.keys().filter(|fact| !ours.contains(fact));
+        let set_by_others: HashSet<Register> = others.filter_map(Fact::register).collect();
+
         let mut restored = HashSet::new();
-        for Step { change, added, removed } in self.0.iter_mut().rev() {
-            let mut found = false;
-            for fact in added.iter() {
-                found |= restored.remove(fact);
-                for dot in live.remove(fact).unwrap_or_default() {
-                    found |= list.remove(&dot).is_some();
+        for step in self.0.iter_mut().rev() {
+            let mut took_back = false;
+            for fact in &step.added {
+                // A later step of the same edit may have removed the fact, and just restored it.
+                took_back |= restored.remove(fact);
+                for dot in on_list.remove(fact).unwrap_or_default() {
+                    took_back |= list.remove(&dot).is_some();
                 }
             }
-            let rivalled = added.iter().filter_map(Fact::slot).any(|slot| taken.contains(&slot));
-            let before = restored.len();
-            if (found || added.is_empty()) && !rivalled {
-                let was_set = was_set_since(change, &taken);
-                let wanted = removed.iter().filter(|f| !was_set || matches!(f, Fact::Note(_)));
-                restored.extend(wanted.filter(|f| !live.contains_key(f)).cloned());
+            let restored_before = restored.len();
+            let still_stood = took_back || step.added.is_empty();
+            if still_stood && !step.has_rival(&set_by_others) {
+                let only_notes = step.took_away_what_is_now_set(&set_by_others);
+                for fact in &step.removed {
+                    let is_wanted = !only_notes || matches!(fact, Fact::Note(_));
+                    if is_wanted && !on_list.contains_key(fact) {
+                        restored.insert(fact.clone());
+                    }
+                }
             }
-            change.took_effect = found || restored.len() > before;
+            step.change.took_effect = took_back || restored.len() > restored_before;
         }
         restored.into_iter().collect()
     }
 }
 
-/// Whether someone has stated the amount of an item that `change` took away. The old needs would
-/// then be counted on top of the one that replaced them.
-fn was_set_since(change: &Change, taken: &HashSet<Slot>) -> bool {
-    let set = |name: &ItemName| Slot::Amount(name.key(), Group::for_set(&name.key(), 0));
-    matches!(change.action, Action::Removed | Action::Cleared)
-        && change.item.as_ref().is_some_and(|name| taken.contains(&set(name)))
+impl Step {
+    /// Whether another edit has given a value to something that this step gave one to.
+    fn has_rival(&self, set_by_others: &HashSet<Register>) -> bool {
+        let mut registers = self.added.iter().filter_map(Fact::register);
+        registers.any(|register| set_by_others.contains(&register))
+    }
+
+    /// Whether this step removed or cleared an item whose amount another edit has set. That set
+    /// replaced the old needs too, so bringing them back would count them on top of it.
+    fn took_away_what_is_now_set(&self, set_by_others: &HashSet<Register>) -> bool {
+        let amount = |name: &ItemName| Register::Amount(name.key(), Group::for_set(&name.key(), 0));
+        matches!(self.change.action, Action::Removed | Action::Cleared)
+            && self.change.item.as_ref().is_some_and(|name| set_by_others.contains(&amount(name)))
+    }
 }

@@ -1,25 +1,25 @@
 //! Edits of aisles and the walking order.
 
-use std::collections::BTreeSet;
 use std::mem::take;
 
-use super::{Editor, label};
+use super::state::Editor;
 use crate::ids::Stamp;
 use crate::list::fact::Fact;
+use crate::list::parsed::ParsedTarget;
 use crate::name::{ItemKey, ItemName};
-use crate::{Action, Change, Error, Result, Target, limits};
+use crate::{Action, Change, Result};
 
 impl Editor<'_> {
-    pub(super) fn aisle(&mut self, target: &Target, aisle: Option<&str>) -> Result<()> {
-        let aisle = aisle.map(|aisle| label("an aisle", aisle)).transpose()?;
-        for pick in self.picks(target)? {
-            self.choose_aisle(&pick.name, aisle.as_ref());
-            let detail = aisle.as_ref().map(ItemName::to_string);
-            self.record(Change { detail, ..Change::new(Action::Aisle, &pick.name) });
+    pub(super) fn aisle(&mut self, target: &ParsedTarget, aisle: Option<&ItemName>) -> Result<()> {
+        for selection in self.select(target)? {
+            self.choose_aisle(&selection.name, aisle);
+            let detail = aisle.map(ItemName::to_string);
+            self.end_step(Change { detail, ..Change::new(Action::Aisle, &selection.name) });
         }
         Ok(())
     }
 
+    /// Replaces every choice of an aisle for `item`. `None` leaves it with no choice.
     pub(super) fn choose_aisle(&mut self, item: &ItemName, aisle: Option<&ItemName>) {
         let key = item.key();
         if self.index.aisle(self.list, &key) == aisle {
@@ -45,27 +45,17 @@ impl Editor<'_> {
         }
     }
 
-    pub(super) fn order_aisles(&mut self, names: &[String]) -> Result<()> {
-        if names.len() > limits::AISLES {
-            let most = limits::AISLES;
-            return Err(Error::Input(format!(
-                "an order may have at most {most} aisles; drop some"
-            )));
-        }
-        let mut aisles: Vec<_> =
-            names.iter().map(|a| label("an aisle", a)).collect::<Result<_>>()?;
-        let mut distinct = BTreeSet::new();
-        aisles.retain(|aisle| distinct.insert(aisle.key()));
-        let shown = aisles.iter().map(ItemName::as_str).collect::<Vec<_>>().join(", ");
+    pub(super) fn order_aisles(&mut self, aisles: &[ItemName]) {
         if self.index.order(self.list) != aisles {
             let old = take(&mut self.index.orders);
             self.delete(old);
             if !aisles.is_empty() {
-                self.index.orders =
-                    vec![self.insert(Fact::Order { aisles, stamp: Stamp::random(self.random) })];
+                let order =
+                    Fact::Order { aisles: aisles.to_vec(), stamp: Stamp::random(self.random) };
+                self.index.orders = vec![self.insert(order)];
             }
         }
-        self.record(Change::of_list(Action::OrderedAisles).detail(shown));
-        Ok(())
+        let shown = aisles.iter().map(ItemName::as_str).collect::<Vec<_>>().join(", ");
+        self.end_step(Change::of_list(Action::OrderedAisles).detail(shown));
     }
 }

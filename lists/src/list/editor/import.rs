@@ -3,93 +3,98 @@
 
 use std::collections::{BTreeSet, HashMap, VecDeque};
 
-use super::notes::note_text;
-use super::{Editor, label};
+use super::state::Editor;
 use crate::aisle::default_aisle;
 use crate::amount::Amount;
-use crate::files::{self, Document};
 use crate::ids::Stamp;
 use crate::list::fact::{Fact, Group};
+use crate::list::parsed::{ImportedItem, ImportedNote};
 use crate::list::thread;
 use crate::name::{ItemKey, ItemName, clean};
-use crate::{Action, Change, Result};
+use crate::{Action, Change};
 
 impl Editor<'_> {
-    pub(super) fn import(&mut self, document: &Document) -> Result<()> {
-        for item in &document.items {
-            let name = self.spelling(&item.name);
+    pub(super) fn import(&mut self, items: &[ImportedItem], order: &[ItemName]) {
+        for item in items {
+            let name = self.spelling(item.name);
             self.import_needs(&name, item);
-            self.import_aisle(&name, item)?;
-            self.import_notes(&name.key(), &item.notes)?;
-            self.record(Change::new(Action::Added, &name).amounts(item.amounts.clone()));
+            if let Some(aisle) = &item.aisle {
+                self.import_aisle(&name, aisle);
+            }
+            self.import_notes(&name.key(), &item.notes);
+            self.end_step(Change::new(Action::Added, &name).amounts(item.amounts.clone()));
         }
-        match document.aisles.is_empty() {
-            true => Ok(()),
-            false => self.order_aisles(&document.aisles),
+        if !order.is_empty() {
+            self.order_aisles(order);
         }
     }
 
-    fn import_needs(&mut self, name: &ItemName, item: &files::Item) {
+    /// Adds a need for each of the item's amounts that no earlier import has brought.
+    fn import_needs(&mut self, name: &ItemName, item: &ImportedItem) {
         let key = name.key();
         let mut amounts: Vec<_> = item.amounts.iter().cloned().map(Some).collect();
-        amounts.extend(item.amounts.is_empty().then_some(None));
-        let imported: BTreeSet<_> = self
-            .facts(&key)
-            .filter_map(|fact| if let Fact::Need(need) = fact { need.group } else { None })
-            .collect();
-        let is_new = |amount: &Option<Amount>| !imported.contains(&group_for_import(&key, amount));
+        if amounts.is_empty() {
+            amounts.push(None);
+        }
+        let groups: BTreeSet<_> =
+            self.facts(&key).filter_map(|fact| fact.as_need()?.group).collect();
+        let is_new = |amount: &Option<Amount>| !groups.contains(&group_for_import(&key, amount));
         if self.shows_already(&key, item) || !amounts.iter().any(is_new) {
             return;
         }
-        let stale = self.checked(&key);
-        for amount in amounts.into_iter().filter(|amount| stale.is_some() || is_new(amount)) {
+        // As with an add, a checked item starts afresh. Its old needs go, so it takes every amount.
+        let checked = self.select_if_checked(&key);
+        for amount in amounts.into_iter().filter(|amount| checked.is_some() || is_new(amount)) {
             let group = group_for_import(&key, &amount);
-            let need = self.need(name, amount, Some(group));
+            let need = self.add_need(name, amount, Some(group));
             if item.checked {
                 self.insert_in(name, Fact::Bought { need, stamp: Stamp::random(self.random) });
             }
         }
-        if let Some(stale) = stale {
-            self.drop_needs(&stale);
+        if let Some(checked) = checked {
+            self.drop_needs(&checked);
         }
     }
 
-    /// A file that has an item checked does not tick what someone put on the list.
-    fn shows_already(&self, key: &ItemKey, item: &files::Item) -> bool {
-        let tally = self.tally(key);
+    /// Whether the list has the item open with the file's amounts. If the file has it checked, any
+    /// item of that name will do: a file never checks what someone put on the list.
+    fn shows_already(&self, key: &ItemKey, item: &ImportedItem) -> bool {
+        let balance = self.balance(key);
         let is_left = |amount: &Amount| {
-            let order = tally.left.get(amount.unit()).and_then(|left| left.compare(amount));
+            let order = balance.left.get(amount.unit()).and_then(|left| left.compare(amount));
             order.is_some_and(|order| order.is_eq())
         };
-        let same = !tally.is_checked() && item.amounts.iter().all(is_left);
-        !tally.needs.is_empty() && (item.checked || same)
+        let same = !balance.is_checked() && item.amounts.iter().all(is_left);
+        !balance.needs.is_empty() && (item.checked || same)
     }
 
-    fn import_aisle(&mut self, name: &ItemName, item: &files::Item) -> Result<()> {
-        let Some(aisle) = &item.aisle else { return Ok(()) };
-        let aisle = label("an aisle", aisle)?;
+    /// Chooses `aisle`, unless the item is shown there anyway.
+    fn import_aisle(&mut self, name: &ItemName, aisle: &ItemName) {
         let chosen = self.index.aisle(self.list, &name.key()).map(ItemName::as_str);
         if chosen.or(default_aisle(name.as_str())).map(ItemKey::new) != Some(aisle.key()) {
-            self.choose_aisle(name, Some(&aisle));
+            self.choose_aisle(name, Some(aisle));
         }
-        Ok(())
     }
 
-    fn import_notes(&mut self, key: &ItemKey, notes: &[files::Note]) -> Result<()> {
-        let Some(pick) = self.whole(key) else { return Ok(()) };
-        let mut there = HashMap::<_, VecDeque<_>>::new();
+    /// Writes the notes that the item lacks. A note on the list stands for one note of the file
+    /// that has the same text and answers the same note.
+    fn import_notes(&mut self, key: &ItemKey, notes: &[ImportedNote]) {
+        let Some(selection) = self.select_whole(key) else { return };
+        let mut unmatched = HashMap::<_, VecDeque<_>>::new();
         for note in thread::in_order(self.notes(key)) {
-            there.entry((note.reply_to, clean(&note.text))).or_default().push_back(note.id);
+            unmatched.entry((note.reply_to, clean(&note.text))).or_default().push_back(note.id);
         }
-        let (mut ids, mut place) = (Vec::new(), self.next_place(key));
-        for note in notes {
-            let reply_to = note.reply_to.and_then(|parent| ids.get(parent).copied().flatten());
-            let wanted = (reply_to, note_text(&note.text)?);
-            let found = there.get_mut(&wanted).and_then(VecDeque::pop_front);
-            ids.push(found.or_else(|| self.write_note(&pick, place, wanted.1, reply_to)));
-            place = place.saturating_add(1);
+        // The id on the list of each note of the file so far.
+        let mut ids = Vec::new();
+        let mut position = self.next_position(key);
+        for ImportedNote { text, reply_to } in notes {
+            let reply_to = reply_to.and_then(|parent| ids.get(parent).copied().flatten());
+            let found = unmatched.get_mut(&(reply_to, text.clone())).and_then(VecDeque::pop_front);
+            ids.push(
+                found.or_else(|| self.write_note(&selection, position, text.clone(), reply_to)),
+            );
+            position = position.saturating_add(1);
         }
-        Ok(())
     }
 }
 

@@ -2,31 +2,36 @@
 
 use std::collections::BTreeSet;
 
-use super::Editor;
-use super::target::Pick;
+use super::select::Selection;
+use super::state::Editor;
 use crate::amount::Amount;
-use crate::entry::{self, Entry};
+use crate::entry::Entry;
 use crate::ids::Stamp;
+use crate::list::balance::Balance;
 use crate::list::fact::{Fact, Group, Need, Part};
-use crate::list::tally::Tally;
+use crate::list::index::Index;
+use crate::list::parsed::{ParsedTarget, Purchase, SeenItem};
 use crate::name::{ItemKey, ItemName};
-use crate::{Action, Change, Error, NeedId, Result, Seen, Target};
+use crate::{Action, Change, Error, NeedId, Result};
 
 impl Editor<'_> {
+    /// Adds a need for each entry. An item that was checked starts afresh: its old needs go, after
+    /// the new one is there to keep the item and its notes.
     pub(super) fn add(&mut self, entries: &[Entry]) {
-        let mut open = BTreeSet::new();
+        let mut added_to = BTreeSet::new();
         for Entry { name, amount } in entries {
             let name = self.spelling(name);
-            let stale = open.insert(name.key()).then(|| self.checked(&name.key())).flatten();
-            self.need(&name, amount.clone(), None);
-            if let Some(stale) = stale {
-                self.drop_needs(&stale);
+            let is_first_entry = added_to.insert(name.key());
+            let checked = if is_first_entry { self.select_if_checked(&name.key()) } else { None };
+            self.add_need(&name, amount.clone(), None);
+            if let Some(checked) = checked {
+                self.drop_needs(&checked);
             }
-            self.record(Change::new(Action::Added, &name).amounts(amount.clone()));
+            self.end_step(Change::new(Action::Added, &name).amounts(amount.clone()));
         }
     }
 
-    pub(super) fn need(
+    pub(super) fn add_need(
         &mut self,
         name: &ItemName,
         amount: Option<Amount>,
@@ -37,168 +42,215 @@ impl Editor<'_> {
         id
     }
 
-    /// The whole item, if it is checked.
-    pub(super) fn checked(&self, key: &ItemKey) -> Option<Pick> {
-        self.whole(key).filter(|_| self.tally(key).is_checked())
-    }
-
-    pub(super) fn check(&mut self, target: &Target) -> Result<()> {
-        if let Target::Named(text) = target
-            && !self.index.rows.contains_key(&ItemKey::new(text))
-            && let Entry { name, amount: Some(amount) } =
-                entry::parse(text).map_err(Error::input)?
-        {
-            return match (self.named(name.as_str()), self.named(text)) {
-                (Ok(pick), _) => self.buy(&pick, &amount),
-                (_, Ok(pick)) => self.check(&pick.name.as_str().into()),
-                (Err(error), _) => Err(error),
-            };
+    pub(super) fn check(&mut self, purchases: &[Purchase]) -> Result<()> {
+        for purchase in purchases {
+            match purchase {
+                Purchase::Whole(target) => {
+                    for selection in self.select(target)? {
+                        self.buy_whole(&selection);
+                    }
+                }
+                Purchase::Part { text, name, amount } => self.check_part(text, name, amount)?,
+                Purchase::Unreadable { text, error } => {
+                    let Some(item) = self.select_whole(&ItemKey::new(text)) else {
+                        return Err(error.clone());
+                    };
+                    self.buy_whole(&item);
+                }
+            }
         }
-        self.picks(target)?.iter().for_each(|pick| self.tick(pick));
         Ok(())
     }
 
-    fn tick(&mut self, pick: &Pick) {
-        let (tally, stamp) = (self.tally_of(pick), Stamp::random(self.random));
-        for (&need, _) in tally.needs.iter().filter(|(_, standing)| !standing.met) {
-            self.insert_in(&pick.name, Fact::Bought { need, stamp });
-        }
-        self.record(Change::new(Action::Checked, &pick.name).amounts(tally.amounts().clone()));
+    /// Takes `5 bean` as the item of exactly that name, else as 5 of the item `bean`, else as the
+    /// start of a name such as `5 bean salad`.
+    fn check_part(&mut self, text: &str, name: &ItemName, amount: &Amount) -> Result<()> {
+        let item = match self.select_whole(&ItemKey::new(text)) {
+            Some(exact) => exact,
+            None => match self.select_named(name.as_str()) {
+                Ok(item) => return self.buy_part(&item, amount),
+                Err(error) => self.select_named(text).map_err(|_| error)?,
+            },
+        };
+        self.buy_whole(&item);
+        Ok(())
     }
 
-    pub(super) fn buy(&mut self, pick: &Pick, amount: &Amount) -> Result<()> {
-        let tally = self.tally_of(pick);
-        if tally.left.is_empty() {
-            self.tick(pick);
+    pub(super) fn buy(&mut self, target: &ParsedTarget, amount: &Amount) -> Result<()> {
+        for selection in self.select(target)? {
+            self.buy_part(&selection, amount)?;
+        }
+        Ok(())
+    }
+
+    fn buy_whole(&mut self, selection: &Selection) {
+        let balance = self.balance_of(selection);
+        let stamp = Stamp::random(self.random);
+        for (&need, _) in balance.needs.iter().filter(|(_, status)| !status.met) {
+            self.insert_in(&selection.name, Fact::Bought { need, stamp });
+        }
+        let amounts = balance.amounts().clone();
+        self.end_step(Change::new(Action::Checked, &selection.name).amounts(amounts));
+    }
+
+    fn buy_part(&mut self, selection: &Selection, amount: &Amount) -> Result<()> {
+        let balance = self.balance_of(selection);
+        // With no amount to take it from, any purchase is all of the item.
+        if balance.left.is_empty() {
+            self.buy_whole(selection);
             return Ok(());
         }
-        if tally.left.get(amount.unit()).is_none() {
-            let (name, left) = (&pick.name, &tally.left);
+        if balance.left.get(amount.unit()).is_none() {
+            let (name, left) = (&selection.name, &balance.left);
             return Err(Error::Input(format!(
                 "cannot take {amount} from {left} {name}; use the same unit, or check all of it"
             )));
         }
         let fits = |wanted: &Amount| wanted.unit().adds_to(amount.unit());
-        let open = tally.needs.iter().filter(|(_, s)| !s.met && s.amount.as_ref().is_none_or(fits));
-        let needs = open.map(|(&need, _)| need).collect();
+        let open = balance.needs.iter().filter(|(_, status)| !status.met);
+        let fitting = open.filter(|(_, status)| status.amount.as_ref().is_none_or(fits));
+        let needs = fitting.map(|(&need, _)| need).collect();
         let part = Part { stamp: Stamp::random(self.random), amount: amount.clone(), needs };
-        self.insert_in(&pick.name, Fact::Part(part));
-        let done = self.tally(&pick.key).is_checked();
+        self.insert_in(&selection.name, Fact::Part(part));
+        let done = self.balance(&selection.key).is_checked();
         let action = if done { Action::Checked } else { Action::Bought };
-        self.record(Change::new(action, &pick.name).amounts([amount.clone()]));
+        self.end_step(Change::new(action, &selection.name).amounts([amount.clone()]));
         Ok(())
     }
 
-    pub(super) fn uncheck(&mut self, pick: &Pick) {
-        self.delete_in(&pick.key, |fact| match fact {
-            Fact::Bought { need, .. } => pick.needs.contains(need),
-            Fact::Part(part) => part.needs.iter().any(|need| pick.needs.contains(need)),
-            _ => false,
-        });
-        let left = self.tally_of(pick).left;
-        self.record(Change::new(Action::Unchecked, &pick.name).amounts(left));
+    pub(super) fn uncheck(&mut self, targets: &[ParsedTarget]) -> Result<()> {
+        for selection in self.select_all(targets)? {
+            self.delete_in(&selection.key, |fact| match fact {
+                Fact::Bought { need, .. } => selection.needs.contains(need),
+                Fact::Part(part) => part.needs.iter().any(|need| selection.needs.contains(need)),
+                _ => false,
+            });
+            let left = self.balance_of(&selection).left;
+            self.end_step(Change::new(Action::Unchecked, &selection.name).amounts(left));
+        }
+        Ok(())
     }
 
-    pub(super) fn remove(&mut self, pick: &Pick) {
-        self.take_away(pick, Action::Removed);
+    pub(super) fn remove(&mut self, targets: &[ParsedTarget]) -> Result<()> {
+        for selection in self.select_all(targets)? {
+            self.take_away(&selection, Action::Removed);
+        }
+        Ok(())
     }
 
-    pub(super) fn clear(&mut self, seen: Option<&[Seen]>) {
-        let picks = match seen {
-            Some(seen) => self.seen(seen),
-            None => self.index.rows.keys().filter_map(|key| self.whole(key)).collect(),
+    /// Removes the needs that are met: all of them, or only those that were `seen`.
+    pub(super) fn clear(&mut self, seen: Option<&[SeenItem]>) {
+        let selections = match seen {
+            Some(seen) => self.select_seen(seen),
+            None => self.index.items.keys().filter_map(|key| self.select_whole(key)).collect(),
         };
-        for mut pick in picks {
-            let tally = self.tally(&pick.key);
-            pick.needs.retain(|need| tally.needs.get(need).is_some_and(|need| need.met));
-            if !pick.needs.is_empty() {
-                self.take_away(&pick, Action::Cleared);
+        for mut selection in selections {
+            let balance = self.balance(&selection.key);
+            selection.needs.retain(|need| balance.needs.get(need).is_some_and(|need| need.met));
+            if !selection.needs.is_empty() {
+                self.take_away(&selection, Action::Cleared);
             }
         }
     }
 
-    fn take_away(&mut self, pick: &Pick, action: Action) {
-        let amounts = self.tally_of(pick).amounts().clone();
-        self.drop_needs(pick);
-        self.record(Change::new(action, &pick.name).amounts(amounts));
+    fn take_away(&mut self, selection: &Selection, action: Action) {
+        let amounts = self.balance_of(selection).amounts().clone();
+        self.drop_needs(selection);
+        self.end_step(Change::new(action, &selection.name).amounts(amounts));
     }
 
-    pub(super) fn set(&mut self, target: &Target, amount: &Option<Amount>) -> Result<()> {
-        let picks = self.picks(target)?;
-        // A late set stands even if what it replaces is gone, as one from another device does.
-        let name = match (picks.first(), target) {
-            (Some(pick), _) => pick.name.clone(),
-            (None, Target::Named(name) | Target::Seen(Seen { name, .. })) => {
-                self.spelling(&ItemName::new(name).map_err(Error::input)?)
-            }
+    /// Replaces the selected needs with one. It has a group, so that of concurrent sets the largest
+    /// counts and not their sum.
+    pub(super) fn set(&mut self, target: &ParsedTarget, amount: Option<&Amount>) -> Result<()> {
+        let selections = self.select(target)?;
+        let name = match (selections.first(), target) {
+            (Some(selection), _) => selection.name.clone(),
+            // The item was removed after the shopper saw it. The set brings it back, as a
+            // concurrent set on another device would.
+            (None, ParsedTarget::Seen(seen)) => self.spelling(&seen.name.clone()?),
+            (None, ParsedTarget::Named(name)) => self.select_named(name)?.name,
         };
-        self.need(&name, amount.clone(), Some(self.group_for_set(&name.key())));
-        picks.iter().for_each(|pick| self.drop_needs(pick));
-        self.record(Change::new(Action::Set, &name).amounts(amount.clone()));
+        self.add_need(&name, amount.cloned(), Some(self.group_for_set(&name.key())));
+        for selection in &selections {
+            self.drop_needs(selection);
+        }
+        self.end_step(Change::new(Action::Set, &name).amounts(amount.cloned()));
         Ok(())
     }
 
-    /// The same on devices that set an item concurrently, and not that of a set which was renamed
-    /// away: were the two items renamed into one, their amounts must add up.
+    /// The group comes from the item's name, so devices that set it concurrently agree on it.
+    ///
+    /// A group that another item has is skipped. Say milk is set to 2 and renamed to cream, and a
+    /// new milk is set to 3. If the two are later renamed into one item, that must need 5, and with
+    /// one group it would need 3.
     fn group_for_set(&self, key: &ItemKey) -> Group {
-        let others = self.index.rows.keys().filter(|other| *other != key);
+        let others = self.index.items.keys().filter(|other| *other != key);
         let taken: BTreeSet<_> = others
             .flat_map(|other| self.facts(other))
-            .filter_map(|fact| if let Fact::Need(need) = fact { need.group } else { None })
+            .filter_map(|fact| fact.as_need()?.group)
             .collect();
-        let group = |round| Group::for_set(key, round);
-        (0..).map(group).find(|group| !taken.contains(group)).unwrap_or(group(0))
+        let mut attempt = 0;
+        while taken.contains(&Group::for_set(key, attempt)) {
+            attempt += 1;
+        }
+        Group::for_set(key, attempt)
     }
 
-    pub(super) fn rename(&mut self, target: &Target, name: &ItemName) -> Result<()> {
-        for pick in self.picks(target)? {
-            if pick.name != *name {
-                self.move_needs(&pick, name);
-                self.carry_aisle(&pick.key, name);
+    pub(super) fn rename(&mut self, target: &ParsedTarget, name: &ItemName) -> Result<()> {
+        for selection in self.select(target)? {
+            if selection.name != *name {
+                self.move_needs(&selection, name);
+                self.carry_aisle(&selection.key, name);
             }
-            self.record(Change::new(Action::Renamed, name).detail(&pick.name));
+            self.end_step(Change::new(Action::Renamed, name).detail(&selection.name));
         }
         Ok(())
     }
 
-    fn move_needs(&mut self, pick: &Pick, name: &ItemName) {
-        let is_whole = self.whole(&pick.key).is_some_and(|all| all.needs == pick.needs);
-        self.delete_in(&pick.key, |fact| match fact {
-            Fact::Renamed { need, .. } => pick.needs.contains(need),
+    /// Gives needs a new name. If they are all that the item has, its notes go with them.
+    fn move_needs(&mut self, selection: &Selection, name: &ItemName) {
+        let is_whole =
+            self.select_whole(&selection.key).is_some_and(|all| all.needs == selection.needs);
+        self.delete_in(&selection.key, |fact| match fact {
+            Fact::Renamed { need, .. } => selection.needs.contains(need),
             _ => false,
         });
         let stamp = Stamp::random(self.random);
-        for &need in &pick.needs {
+        for &need in &selection.needs {
             self.insert(Fact::Renamed { need, name: name.clone(), stamp });
         }
-        if is_whole && let Some(&need) = pick.needs.first() {
-            self.rewrite_notes(&pick.key, need, name, |_| true);
+        if is_whole && let Some(&need) = selection.needs.first() {
+            self.reattach_notes(&selection.key, need, name, |_| true);
         }
-        self.index = crate::list::index::Index::of(self.list);
+        self.index = Index::of(self.list);
     }
 
-    /// Removes needs with all that is said of them, and the item if they were its last.
-    pub(super) fn drop_needs(&mut self, pick: &Pick) {
-        let Some(all) = self.whole(&pick.key) else { return };
-        let kept = &all.needs - &pick.needs;
-        self.delete_in(&pick.key, |fact| match fact {
+    /// Removes needs with their purchases and renames. If they were the item's last, the item and
+    /// its notes go too.
+    pub(super) fn drop_needs(&mut self, selection: &Selection) {
+        let Some(all) = self.select_whole(&selection.key) else { return };
+        let kept = &all.needs - &selection.needs;
+        self.delete_in(&selection.key, |fact| match fact {
             Fact::Need(need) => !kept.contains(&need.id),
             Fact::Bought { need, .. } | Fact::Renamed { need, .. } => !kept.contains(need),
             Fact::Part(part) => !part.needs.iter().any(|need| kept.contains(need)),
             _ => kept.is_empty(),
         });
         match kept.first() {
-            Some(&need) => self.rewrite_notes(&pick.key, need, &pick.name, |note| {
-                !kept.contains(&note.need) && note.item.key() != pick.key
+            // A note that has lost its need, and has an old name of the item, would be an orphan.
+            Some(&need) => self.reattach_notes(&selection.key, need, &selection.name, |note| {
+                !kept.contains(&note.need) && note.item.key() != selection.key
             }),
-            None => drop(self.index.rows.remove(&pick.key)),
+            None => {
+                self.index.items.remove(&selection.key);
+            }
         }
     }
 
-    /// As if the item had no other needs.
-    fn tally_of(&self, pick: &Pick) -> Tally {
-        Tally::of(self.facts(&pick.key).filter(|fact| match fact {
-            Fact::Need(need) => pick.needs.contains(&need.id),
+    /// The balance of the selected needs, as if the item had no others.
+    fn balance_of(&self, selection: &Selection) -> Balance {
+        Balance::of(self.facts(&selection.key).filter(|fact| match fact {
+            Fact::Need(need) => selection.needs.contains(&need.id),
             _ => true,
         }))
     }

@@ -45,7 +45,7 @@ impl Phone {
             self.replica.undo(&mut steps, &TestRandom);
             return Ok(steps.changes());
         }
-        let steps = self.replica.edit(edit, &MadeNeeds::new(), &TestRandom)?;
+        let steps = self.replica.edit(&edit.try_into()?, &MadeNeeds::new(), &TestRandom)?;
         let changes = steps.changes();
         self.history.extend(steps.took_effect().then_some(steps));
         Ok(changes)
