@@ -209,3 +209,13 @@ fn news_of_an_amount_says_whether_it_was_bought_added_or_set() {
     let told: Vec<_> = news.iter().map(|c| format!("{:?} {}", c.action, c.amounts)).collect();
     assert_eq!(told, ["Bought 2", "Added 4", "Set 5"]);
 }
+
+#[test]
+fn a_name_that_reads_as_an_amount_or_as_a_bad_entry_can_be_checked() {
+    const FILE: &str = "import [ ] \"5 bean salad\"\n[ ] \"0 milk\"\n[ ] \"2 eggs\"\n[ ] 6 eggs";
+    let mut phone = Phone::with(FILE);
+    assert!(phone.refusal("check 0 eggs").contains("more than zero"));
+    phone.run("check 5 bean, 0 milk, 2 eggs");
+    let open: Vec<_> = phone.items().into_iter().filter(|item| !item.checked).collect();
+    assert_eq!(super::summary(&open), "6 eggs");
+}

@@ -136,3 +136,18 @@ fn clones_that_sync_at_the_same_instant_keep_both_edits() {
         assert_eq!(reader.shows(), "eggs, milk, tea");
     }
 }
+
+#[test]
+fn the_example_that_opens_the_module_has_the_dots_that_it_says() {
+    let counts = |phone: &Phone| {
+        let mut counts: Vec<_> = phone.replica.list().iter().map(|(dot, _)| dot.counter).collect();
+        counts.sort();
+        counts
+    };
+    let mut ann = Phone::with("add 2 milk");
+    let mut bob = ann.twin();
+    assert_eq!(counts(ann.run("remove milk")), [3]);
+    assert_eq!(counts(bob.run("add 1 milk")), [1, 1, 2, 2]);
+    ann.meet(&mut bob);
+    assert_eq!((counts(&ann), ann.shows()), (vec![1, 2, 3], "1 milk".into()));
+}

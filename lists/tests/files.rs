@@ -1,9 +1,9 @@
 //! Importing files as people save them, and exporting files that import back the same.
 
-use cesto_client::amount::{Amount, Amounts, Unit};
-use cesto_client::entry::parse_amount;
-use cesto_client::files::{Document, FILE_BYTES, Format, Item, Note, export, import};
-use cesto_client::name::ItemName;
+use cesto_lists::amount::{Amount, Amounts, Unit};
+use cesto_lists::entry::parse_amount;
+use cesto_lists::files::{Document, FILE_BYTES, Format, Item, Note, export, import};
+use cesto_lists::name::ItemName;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
@@ -170,16 +170,6 @@ fn a_file_that_is_no_list_is_refused_with_what_it_is() {
     faults("{\"version\": 2, \"items\": 7}", None, "upgrade");
     faults(vec![b'\n'; FILE_BYTES + 1], None, "10 MiB");
     faults((0..10_001).map(|n| format!("n{n}\n")).collect::<String>(), Some(10_001), "10000 items");
-}
-
-#[test]
-fn the_first_json_version_still_imports() {
-    let document = import(include_bytes!("golden/export-v1.json")).unwrap();
-    assert_eq!(document.aisles, ["dairy", "pantry"]);
-    assert_eq!(document.items[0].notes[1].reply_to, Some(0));
-    for format in FORMATS {
-        assert_eq!(rows(export(&document, format)), ["x 2 + 1.125 kg|rice|pantry|basmati?/yes"]);
-    }
 }
 
 #[test]

@@ -1,10 +1,10 @@
 //! What people type, and what Cesto makes of it: entries, amounts, names and default aisles.
 
-use cesto_client::aisle::default_aisle;
-use cesto_client::amount::{Amount, Amounts, Decimal, Unit};
-use cesto_client::entry::{parse, parse_amount, split};
-use cesto_client::name::{Found, ItemKey, ItemName, NameError, clean, find, near_twin};
-use cesto_common::codec;
+use cesto_lists::aisle::default_aisle;
+use cesto_lists::amount::{Amount, Amounts, Decimal, Unit};
+use cesto_lists::entry::{parse, parse_amount, split};
+use cesto_lists::name::{Found, ItemKey, ItemName, NameError, clean, find, near_twin};
+use cesto_protocol::codec;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
