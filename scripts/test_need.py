@@ -20,6 +20,7 @@ SCRIPTS = {
     "disk-faults": "strace",
     "faults": "nftables",
     "fuzz": "g++",
+    "layers": "rustup",
     "package": "dpkg-dev",
     "package-test cesto": "systemd",
     "power-cut": "strace",

@@ -77,6 +77,11 @@ pub enum Exit {
     #[error("the name {name} is taken by the live node at {address}; choose another with --name")]
     NameTaken { name: NodeName, address: Address },
     #[error(
+        "the data folder is a copy: the name {name} is taken by the live node at {address}; to move \
+         that node, stop it first, and to add one, use an empty data folder"
+    )]
+    Copied { name: NodeName, address: Address },
+    #[error(
         "another live node answers at {address}, which this one advertises; give this node's own \
          address with --advertise"
     )]

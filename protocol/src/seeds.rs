@@ -12,25 +12,41 @@ use crate::members::{ClusterId, Members};
 
 /// How long the other seeds get to answer, when too few have to settle it.
 const PATIENCE: Duration = Duration::from_millis(500);
+/// A seed that has been silent for this long no longer counts, so stopping it ends a tie.
+const FRESH: Duration = Duration::from_secs(3);
 
 /// What the seeds have said of their clusters.
 #[derive(Debug, Default)]
 pub struct SeedPoll {
-    /// Each seed's latest member table. `None` if it is in no cluster.
-    answers: BTreeMap<Address, Option<Members>>,
-    first_table_at: Option<Time>,
+    /// When each seed answered last, and its member table. `None` if it is in no cluster.
+    answers: BTreeMap<Address, (Time, Option<Members>)>,
+    /// Since when some seed has been answering with a table.
+    first_table_at: Time,
 }
 
 impl SeedPoll {
     /// Notes a seed's member table, or that it has none.
     pub fn hear(&mut self, now: Time, seed: &Address, table: Option<Members>) {
-        self.first_table_at = self.first_table_at.or(table.as_ref().map(|_| now));
-        self.answers.insert(seed.clone(), table);
+        if self.fresh(now).flatten().next().is_none() {
+            self.first_table_at = now;
+        }
+        self.answers.insert(seed.clone(), (now, table));
     }
 
-    /// The seeds that are in a cluster, with their tables.
+    /// The seeds that were in a cluster when they last answered, with their tables.
     pub fn tables(&self) -> impl Iterator<Item = (&Address, &Members)> + Clone {
-        self.answers.iter().filter_map(|(seed, table)| Some((seed, table.as_ref()?)))
+        self.answers.iter().filter_map(|(seed, (_, table))| Some((seed, table.as_ref()?)))
+    }
+
+    /// Whether seeds of more than one cluster are answering.
+    pub fn is_divided(&self, now: Time) -> bool {
+        let mut clusters = self.fresh(now).flatten().map(Members::cluster);
+        clusters.next().is_some_and(|first| clusters.any(|other| other != first))
+    }
+
+    fn fresh(&self, now: Time) -> impl Iterator<Item = Option<&Members>> {
+        let fresh = self.answers.values().filter(move |(at, _)| now < *at + FRESH);
+        fresh.map(|(_, table)| table.as_ref())
     }
 
     /// The cluster that `seeds` lead to, once that is clear: the `wanted` one if there is such,
@@ -46,7 +62,7 @@ impl SeedPoll {
             return self.tables().any(|(_, table)| table.cluster() == wanted).then_some(wanted);
         }
         let mut support: BTreeMap<ClusterId, (usize, usize)> = BTreeMap::new();
-        for (_, table) in self.tables() {
+        for table in self.fresh(now).flatten() {
             let (answering, listed) = support.entry(table.cluster()).or_default();
             let is_listed = |seed: &&Address| table.present().any(|m| m.address() == *seed);
             *answering += 1;
@@ -54,9 +70,9 @@ impl SeedPoll {
         }
         let (&cluster, &best) = support.iter().max_by_key(|(_, support)| **support)?;
         let is_tied = support.values().filter(|&&other| other == best).count() > 1;
-        let silent = seeds.iter().filter(|seed| !self.answers.contains_key(seed)).count();
-        let is_sure = 2 * best.0 > self.tables().count() + silent;
-        let has_waited = self.first_table_at.is_some_and(|at| now >= at + PATIENCE);
+        let empty_seeds = self.fresh(now).filter(Option::is_none).count();
+        let is_sure = 2 * best.0 > seeds.len().saturating_sub(empty_seeds);
+        let has_waited = now >= self.first_table_at + PATIENCE;
         (!is_tied && (is_sure || has_waited)).then_some(cluster)
     }
 }

@@ -98,20 +98,23 @@ impl Following {
     }
 
     /// What an admin should know if no node serves, and some are in another cluster.
-    pub fn trouble(&self) -> Option<String> {
+    pub fn trouble(&self, now: Time) -> Option<String> {
         let (node, theirs) = self.outsiders.first_key_value()?;
         let ours = self.view.as_ref().map(|view| view.table().cluster());
         Some(match (ours, self.wanted) {
             (Some(ours), _) => format!(
-                "this router follows cluster {ours}, and the node at {node} is in another; start \
-                 the nodes of {ours}, or to follow {theirs}, restart the router"
+                "this router follows cluster {ours}, and the node at {node} is in another; if \
+                 {theirs} has taken its place, restart the router, and else start the nodes of {ours}"
             ),
             (None, Some(wanted)) => {
                 format!("no seed of this router is in cluster {wanted}; check --seed and --cluster")
             }
-            (None, None) => "this router's seeds are in different clusters; name only those of \
-                             one, or choose with --cluster"
-                .into(),
+            (None, None) if self.poll.is_divided(now) => {
+                "this router's seeds are in different clusters; name only those of one, or choose \
+                 with --cluster"
+                    .into()
+            }
+            (None, None) => return None,
         })
     }
 

@@ -73,7 +73,7 @@ impl Nodes {
 
     /// Why no node serves, if that has to do with another cluster.
     pub fn trouble(&self) -> Option<String> {
-        self.following.trouble().filter(|_| self.serving() == 0)
+        self.following.trouble(self.last_tick).filter(|_| self.serving() == 0)
     }
 
     /// Whether `node` may yet answer what it was asked at `asked_at`.

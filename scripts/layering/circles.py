@@ -59,7 +59,8 @@ def module_of(file: Path, folder: Path) -> rust.Path:
 
 def faults(folder: Path, root: Path) -> list[str]:
     """One line for each circle, as many as it takes to break them all."""
-    crate, found = Crate(folder), []
+    crate = Crate(folder)
+    found: list[str] = []
     graph = {module: sorted(crate.imports(module)) for module in crate.files}
     while True:
         try:

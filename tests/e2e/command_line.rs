@@ -9,9 +9,10 @@ use crate::harness::{Cluster, Cmd, Device, Plan, Port, SECRET, eventually};
 #[test]
 fn the_version_names_the_formats() {
     let version = Device::offline().ok(&["--version"]);
-    for format in ["wire", "record", "node store", "backup", "link", "sealed list", "home"] {
+    for format in ["wire", "record", "backup", "link", "sealed list", "home"] {
         assert!(version.contains(&format!("{format} 1")), "{version}");
     }
+    assert!(version.contains("node store 2"), "{version}");
 }
 
 #[test]

@@ -1,7 +1,7 @@
 //! Hosts, a clock, and the queue of what is to happen to them.
 
 use std::collections::BTreeMap;
-use std::net::Ipv4Addr;
+use std::net::{IpAddr, Ipv4Addr};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -249,14 +249,17 @@ impl World {
         let (to, arrives_on) = match link {
             Link::Outbound(address) => {
                 let connection = (from.0 as u64) << 32 | u64::from(self.processes[from.0].boot);
-                let caller = Caller { connection, ip: Ipv4Addr::LOCALHOST.into() };
+                // A host answers on any port. The caller's address remembers which one it dialled.
+                let ip = Ipv4Addr::new(127, 0, 0, address.port() as u8).into();
+                let caller = Caller { connection, ip };
                 (Host::at(&address), Link::Inbound(caller))
             }
             // A connection dies with the process that made it.
-            Link::Inbound(Caller { connection, .. }) => {
+            Link::Inbound(Caller { connection, ip }) => {
+                let port = if let IpAddr::V4(ip) = ip { ip.octets()[3].into() } else { 1 };
                 let to = Host((connection >> 32) as usize);
                 let is_open = self.processes[to.0].boot == connection as u32;
-                (is_open.then_some(to), Link::Outbound(from.address()))
+                (is_open.then_some(to), Link::Outbound(from.address().with_port(port)))
             }
         };
         let Some(to) = to.filter(|to| to.0 < self.processes.len()) else { return };

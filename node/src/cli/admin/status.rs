@@ -94,7 +94,9 @@ fn notes(survey: &Survey, statuses: &Statuses, member: &Member) -> Vec<String> {
     notes.extend((member.phase == Phase::Evicted).then(|| "being removed".into()));
     // A node of the first release passes no call on, so through it nothing is known of the others.
     let is_older = |id| matches!(statuses.get(&id), Some(Err(r)) if r.code == Code::Upgrade);
-    if is_older(member.id()) && (member.id() == survey.contact || !is_older(survey.contact)) {
+    if member.id() == survey.contact && is_older(survey.contact) {
+        notes.push("runs an older release, and cannot tell of the others'".into());
+    } else if is_older(member.id()) && !is_older(survey.contact) {
         notes.push("runs an older release".into());
     }
     let Some(report) = survey.report(member) else { return notes };

@@ -68,7 +68,7 @@ impl Join {
     ) -> Option<Decision> {
         let mut welcomes = self.welcomes.values();
         let answer = welcomes.find(|w| w.by == local.name.id() && w.table.cluster() == cluster)?;
-        Some(Decision::Stop(name_taken(answer.table.get(answer.by)?)))
+        Some(Decision::Stop(self.name_taken(answer.table.get(answer.by)?)))
     }
 
     /// The entry that this node would have in a new cluster or, if it has moved, in its old one.
@@ -78,20 +78,25 @@ impl Join {
         old.map_or_else(|| local.entry(0, Phase::Active), |old| at_new_address(local, old))
     }
 
-    /// Another member's address is free only once this node has seen that it leads here.
+    /// A member's address is free only once this node has seen that it leads here. That member may
+    /// just be restarting, and this node may have a copy of its settings.
     fn may_take_address(&mut self, now: Time, local: &LocalState, table: &Members) -> bool {
         let address = &local.config.address;
-        match table.present().find(|m| m.address() == address && m.id() != local.name.id()) {
-            Some(Member { name, .. }) if !self.owns_address => {
-                self.obstacle = Some(format!(
-                    "{address} is the address of the member {name}, and does not lead to this \
-                     node; correct --advertise, or if {name} is dead, run `cesto admin remove \
-                     {name}`"
-                ));
-                false
-            }
-            _ => self.has_checked_address(now),
+        let mut holders = table.present().filter(|member| member.address() == address);
+        let Some(holder) = holders.find(|holder| holder.tenure.disk != local.disk) else {
+            return self.has_checked_address(now);
+        };
+        // Behind NAT a node may be unable to reach itself, but the members' pings still come.
+        let is_pinged = holder.name == local.name && self.dialled_by == Some(table.cluster());
+        if is_pinged || self.owns_address() {
+            return true;
         }
+        let name = &holder.name;
+        self.obstacle = Some(format!(
+            "{address} is the address of the member {name}, and does not lead to this node; correct \
+             --advertise, or if {name} is dead, run `cesto admin remove {name}`"
+        ));
+        false
     }
 
     /// Whether, and with which entry, this node takes the place of `namesake`.
@@ -125,9 +130,8 @@ impl Join {
             let arrival = if is_charter { Arrival::Founded } else { Arrival::Joined };
             return Succession::Enter(namesake.clone(), arrival);
         }
-        // If the namesake's address leads to this node, the namesake is dead whatever others think.
-        let is_surely_dead = is_own_address && self.owns_address;
-        if !is_surely_dead && let Some(up_at) = namesake_up_at {
+        // A namesake whose address leads to this node is dead, whatever others think.
+        if !is_own_address && let Some(up_at) = namesake_up_at {
             return self.wait_for_conviction(namesake, up_at);
         }
         if has_moved && self.waited(now) < LISTEN {
@@ -153,17 +157,21 @@ impl Join {
         ));
         let since = *self.namesake_up_since.get_or_insert(up_at);
         if up_at >= since + CONVICTION {
-            Succession::Stop(name_taken(namesake))
+            Succession::Stop(self.name_taken(namesake))
         } else {
             Succession::Wait
+        }
+    }
+
+    fn name_taken(&self, namesake: &Member) -> Exit {
+        let (name, address) = (namesake.name.clone(), namesake.address().clone());
+        match self.past {
+            Past::Moved(_) => Exit::Copied { name, address },
+            Past::Empty | Past::Displaced(_) => Exit::NameTaken { name, address },
         }
     }
 }
 
 fn at_new_address(local: &LocalState, old: &Member) -> Member {
     old.with_tenure(local.disk, local.config.address.clone(), old.tenure.health)
-}
-
-fn name_taken(namesake: &Member) -> Exit {
-    Exit::NameTaken { name: namesake.name.clone(), address: namesake.address().clone() }
 }

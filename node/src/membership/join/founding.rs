@@ -162,6 +162,8 @@ impl Founding {
         };
         let has_accepted = vote.accepted.as_ref().is_some_and(|(at, _)| *at == attempt.ballot);
         if has_accepted == attempt.charter.is_some() {
+            // A seed may have answered at another of its addresses.
+            attempt.votes.retain(|_, other| other.entry.tenure.disk != vote.entry.tenure.disk);
             attempt.votes.insert(seed.clone(), vote);
         }
         if attempt.votes.len() >= attempt.needed {

@@ -80,18 +80,19 @@ impl Newcomers {
 
     pub fn electorate(&self, now: Time, local: &LocalState) -> Electorate {
         let (config, list) = (&local.config, seed_list(&local.config));
-        // Discovery cannot know who is missing, so it reckons with N nodes at least.
-        let least = if config.discover { config.replicas.into() } else { 0 };
-        let mut electorate = Electorate {
-            needed: list.len().max(least) / 2 + 1,
-            includes_self: list.contains(&config.address),
-            ..Electorate::default()
-        };
+        let includes_self = list.contains(&config.address);
+        let mut electorate = Electorate { includes_self, ..Electorate::default() };
+        let (mut disks, mut silent) = (BTreeSet::new(), 0);
         for seed in list.iter().cloned() {
             let Some((_, other)) = self.seeds.get(&seed).filter(|(at, _)| now < *at + FRESH) else {
                 electorate.absent.push(seed);
+                silent += 1;
                 continue;
             };
+            // A node that is listed under two addresses is one seed.
+            if !disks.insert(other.entry.tenure.disk) {
+                continue;
+            }
             electorate.includes_self |= other.entry.tenure.disk == local.disk;
             if other.moved_from.is_some() {
                 electorate.with_data.push(seed);
@@ -106,6 +107,9 @@ impl Newcomers {
                 electorate.absent.push(seed);
             }
         }
+        // Discovery cannot know who is missing, so it reckons with N nodes at least.
+        let least = if config.discover { config.replicas.into() } else { 0 };
+        electorate.needed = (disks.len() + silent).max(least) / 2 + 1;
         electorate
     }
 }

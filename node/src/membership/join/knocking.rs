@@ -46,10 +46,11 @@ impl Join {
                 return Some(self.found_alone(local));
             }
             JoinMessage::Knock => {
+                self.own_knock_arrived |= is_own_name;
                 local.out.reply(from, Message::Join(JoinMessage::NotYet { eligible: false }))
             }
             JoinMessage::NotYet { eligible } if is_own_name || !is_own_address => {
-                self.owns_address |= is_own_address;
+                self.own_address_answered |= is_own_address;
                 seed.inspect(|seed| self.poll.hear(now, seed, None));
                 if eligible {
                     self.defer_until = now + MEET;
@@ -75,6 +76,9 @@ impl Join {
     /// is looking for that very cluster, or has no seed to say otherwise.
     pub fn contacted(&mut self, local: &LocalState, cluster: ClusterId, link: Link) {
         self.founding.saw_member_of(cluster);
+        if let Link::Inbound(_) = link {
+            self.dialled_by = Some(cluster);
+        }
         if self.wanted(local).map_or(local.follows_its_name(), |wanted| wanted == cluster) {
             if self.guides.len() >= MAX_GUIDES {
                 self.guides.pop_first().and_then(|oldest| self.welcomes.remove(&oldest));

@@ -85,8 +85,12 @@ pub struct Join {
     namesake_address: Option<Address>,
     /// When a member first said that such a node is up.
     namesake_up_since: Option<Time>,
-    /// Whether a knock at the node's own address has come back to it.
-    owns_address: bool,
+    /// Whether a newcomer of this name has answered at the node's own address.
+    own_address_answered: bool,
+    /// Whether a knock in this node's name has come in.
+    own_knock_arrived: bool,
+    /// The last cluster whose member has dialled this node under its name.
+    dialled_by: Option<ClusterId>,
     poll: SeedPoll,
     welcomes: BTreeMap<Link, Welcome>,
     newcomers: Newcomers,
@@ -119,7 +123,9 @@ impl Join {
             guides,
             namesake_address,
             namesake_up_since: None,
-            owns_address: false,
+            own_address_answered: false,
+            own_knock_arrived: false,
+            dialled_by: None,
             poll: SeedPoll::default(),
             welcomes: BTreeMap::new(),
             newcomers: Newcomers::default(),
@@ -148,9 +154,15 @@ impl Join {
         self.poll.tables().any(|(member, _)| member == seed)
     }
 
+    /// Whether a knock at the node's own address has come back to it. The answer alone might be
+    /// that of another newcomer with the same settings.
+    fn owns_address(&self) -> bool {
+        self.own_knock_arrived && self.own_address_answered
+    }
+
     /// No answer at all is no objection, since a node behind NAT may be unable to reach itself.
     fn has_checked_address(&self, now: Time) -> bool {
-        self.owns_address || self.waited(now) >= ECHO
+        self.owns_address() || self.waited(now) >= ECHO
     }
 
     fn waited(&self, now: Time) -> Duration {

@@ -27,6 +27,7 @@ impl Join {
 
     /// Takes whichever step is open now.
     pub fn advance(&mut self, now: Time, local: &mut LocalState) -> Option<Decision> {
+        self.obstacle = None;
         let has_listened = self.waited(now) >= LISTEN;
         if let Some(charter) = self.founding.chosen().cloned() {
             return self.enter(now, local, charter, None);

@@ -50,29 +50,38 @@ impl Join {
         let electorate = self.newcomers.electorate(now, local);
         let absent = electorate.absent.iter().filter(|&seed| *seed != local.config.address);
         let absent = Some(listed(absent)).filter(|absent| !absent.is_empty());
-        let absent = absent.unwrap_or_else(|| "another node".into());
         match (self.wanted(local), clusters) {
             (Some(wanted), found) => format!(
                 "it waits for a member of cluster {wanted}, and has found {}; check --seed and \
                  --cluster",
                 found.as_deref().unwrap_or("none")
             ),
-            (None, Some(found)) => format!(
+            (None, Some(found)) if self.poll.is_divided(now) => format!(
                 "its seeds are in different clusters ({found}); name only those of one, or choose \
                  with --cluster"
             ),
+            (None, Some(found)) => format!("it waits to hear more from its seeds ({found})"),
             _ if !electorate.with_data.is_empty() => format!(
                 "it waits for {}, whose data folder belongs to a cluster; see that node's log",
                 listed(&electorate.with_data)
             ),
-            _ if !electorate.includes_self => {
-                format!("it waits for {absent}; start one, or name a running member with --seed")
-            }
+            _ if !electorate.includes_self => match absent {
+                Some(absent) => {
+                    format!(
+                        "it waits for {absent}; start one, or name a running member with --seed"
+                    )
+                }
+                None => "its seeds are all empty; to found a cluster, give each of them the same \
+                         seeds, itself included"
+                    .into(),
+            },
             _ => {
                 let dissent = electorate.dissenting.iter().map(|(at, how)| format!("; {at} {how}"));
                 format!(
-                    "it waits for {absent}{}; a new cluster takes {} empty seeds that agree, so \
-                     start them, or to found one on this node alone, start it once with no {}",
+                    "it waits for {}{}; start them: they may hold a cluster's data, and a new \
+                     cluster takes {} empty seeds that agree. Only if there is no cluster yet, this \
+                     node can found one alone: start it once with no {}",
+                    absent.as_deref().unwrap_or("another node"),
                     dissent.collect::<String>(),
                     electorate.needed,
                     if local.config.discover { "--discover" } else { "seed" }

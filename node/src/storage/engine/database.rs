@@ -6,6 +6,7 @@ use std::path::Path;
 use std::time::Duration;
 
 use bytes::Bytes;
+use cesto_common::server::Descriptors;
 use fjall::config::{CompressionPolicy, PartitioningPolicy, PinningPolicy};
 use fjall::{
     CompressionType, Keyspace, KeyspaceCreateOptions, KvSeparationOptions, LsmError, PersistMode,
@@ -130,7 +131,7 @@ fn open_fjall(path: &Path) -> fjall::Result<fjall::Database> {
         .cache_size(CACHE_BYTES)
         .max_journaling_size(JOURNAL_BYTES)
         .journal_compression(CompressionType::None)
-        .max_cached_files(Some(256))
+        .max_cached_files(Some(Descriptors::shares().cached_files))
         .worker_threads(WORKERS)
         .open()
 }

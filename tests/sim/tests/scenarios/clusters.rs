@@ -1,6 +1,6 @@
 //! Two clusters that share a secret stay apart, whatever names and addresses they share too.
 
-use cesto_node::probe;
+use cesto_node::{Exit, probe};
 use cesto_sim::{Host, World};
 
 use crate::{assert_filled, cluster, cluster_of, fill, machines, read, secs, seeded_cluster, wipe};
@@ -136,6 +136,52 @@ fn a_cluster_founded_in_error_is_not_merged_once_it_holds_a_record() {
     world.crash(nodes[0]);
     world.run_for(secs(31));
     assert_eq!(outsiders(&mut world, nodes[1]), [""; 0]);
+}
+
+#[test]
+fn stopping_the_outsider_ends_a_tie_between_seeds() {
+    let mut world = World::new(1);
+    let seeds = [world.add_node(&[]), world.add_node(&[])];
+    world.run_for(secs(3));
+    let undecided = [world.add_node(&seeds), world.add_router(&seeds)];
+    world.run_for(secs(10));
+    assert_eq!(undecided.map(|server| cluster_of(&world, server)), [None; 2]);
+    let waiting = world.status(undecided[0]).unwrap().waiting.unwrap();
+    assert!(waiting.contains("its seeds are in different clusters"), "{waiting}");
+
+    world.crash(seeds[1]);
+    world.run_for(secs(5));
+    let survivor = cluster_of(&world, seeds[0]);
+    assert_eq!(undecided.map(|server| cluster_of(&world, server)), [survivor; 2]);
+}
+
+#[test]
+fn a_node_with_the_settings_of_a_member_that_is_away_does_not_take_its_place() {
+    let (mut world, nodes) = cluster(3);
+    let before = world.view(nodes[0]).unwrap().digest();
+    world.crash(nodes[1]);
+    let twin = world.add_machine();
+    *world.config(twin) = world.config(nodes[1]).clone();
+    world.start(twin);
+    world.run_for(secs(60));
+    let waiting = world.status(twin).unwrap().waiting.unwrap();
+    assert!(waiting.contains("does not lead to this node"), "{waiting}");
+
+    world.start(nodes[1]);
+    world.settle().unwrap();
+    assert!(matches!(world.exit(twin), Some(Exit::AddressTaken { .. })));
+    assert_eq!(world.view(nodes[0]).unwrap().digest(), before);
+}
+
+#[test]
+fn a_wiped_node_that_cannot_reach_its_own_address_takes_its_old_place() {
+    let (mut world, nodes) = seeded_cluster(3);
+    fill(&mut world, nodes[0], 10);
+    world.network.partition(&nodes[..1], &nodes[..1]);
+    wipe(&mut world, nodes[0]);
+    world.start(nodes[0]);
+    world.converge().unwrap();
+    assert_filled(&mut world, nodes[0], 10);
 }
 
 #[test]

@@ -80,6 +80,19 @@ fn a_node_that_agreed_to_one_founding_and_restarted_helps_to_found_no_other() {
 }
 
 #[test]
+fn a_seed_that_is_listed_under_two_addresses_votes_once() {
+    let mut world = World::new(1);
+    let nodes = machines(&mut world, 2);
+    let alias = nodes[0].address().with_port(2);
+    nodes.iter().for_each(|&node| world.config(node).seeds.push(alias.clone()));
+    world.start(nodes[0]);
+    world.run_for(secs(30));
+    assert_eq!(cluster_of(&world, nodes[0]), None);
+    world.start(nodes[1]);
+    world.settle().unwrap();
+}
+
+#[test]
 fn seeds_that_disagree_found_nothing_and_say_why() {
     let mut world = World::new(1);
     let nodes = machines(&mut world, 2);

@@ -81,6 +81,6 @@ fn a_copy_does_not_displace_an_original_that_its_seed_can_reach() {
     world.network.partition(&[copy], &nodes[2..]);
     world.start(copy);
     world.run_for(secs(30));
-    assert!(matches!(world.exit(copy), Some(Exit::NameTaken { .. })));
+    assert!(matches!(world.exit(copy), Some(Exit::Copied { .. })));
     assert_eq!(world.nodes(), nodes);
 }
