@@ -76,7 +76,9 @@ impl Steps {
             }
             step.change.took_effect = took_back || restored.len() > restored_before;
         }
-        restored.into_iter().collect()
+        // In the edit's own order. The set's differs from run to run, and so would the new dots.
+        let removed = self.0.iter().flat_map(|step| &step.removed);
+        removed.filter_map(|fact| restored.take(fact)).collect()
     }
 }
 
