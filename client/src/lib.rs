@@ -18,18 +18,18 @@
 pub mod cli;
 
 mod device;
-mod network;
 mod qr;
 mod random;
 mod store;
 mod web;
 
 pub use cesto_common::Address;
+pub use cesto_lists::device::{Access, ListRef, Lists, Shared, Synced, Update, Warning};
+pub use cesto_lists::store::STORE_VERSION;
 pub use cesto_lists::{
     Action, Change, Closure, Edit, Edited, Error, Item, LINK_VERSION, Link, ListId, ListView,
     NeedId, Note, OperationId, Result, SEALED_VERSION, Seen, Target, aisle, amount, entry, files,
     limits, name,
 };
-use cesto_lists::{keys, link, list, seal};
-pub use device::{Access, Device, ListRef, Lists, Shared, Synced, Update, Warning, Watch};
-pub use store::{Revision, STORE_VERSION};
+pub use device::{Device, Watch};
+pub use store::Revision;

@@ -1,19 +1,12 @@
 //! Secrets, nonces and ids, from the operating system.
 
-use cesto_lists::Random;
-
-/// The operating system's generator.
-pub struct SystemRandom;
-
-impl Random for SystemRandom {
-    fn fill(&self, bytes: &mut [u8]) {
-        getrandom::fill(bytes).expect("the operating system gives random bytes");
-    }
+pub fn fill(bytes: &mut [u8]) {
+    getrandom::fill(bytes).expect("the operating system gives random bytes");
 }
 
 pub fn bytes<const N: usize>() -> [u8; N] {
     let mut bytes = [0; N];
-    SystemRandom.fill(&mut bytes);
+    fill(&mut bytes);
     bytes
 }
 

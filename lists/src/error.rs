@@ -3,8 +3,6 @@
 //! No text in this crate names a command, flag or button. Where the next step depends on the front
 //! end, the error is a kind of [`DetailedError`], which the front end matches to give its own.
 
-use cesto_protocol::codec::DecodeError;
-
 /// Why something was not done. Each text names the cause and the next step, holds no secret and
 /// is safe to print.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -81,19 +79,7 @@ impl From<DetailedError> for Error {
 }
 
 impl Error {
-    #[doc(hidden)]
-    pub fn input(cause: impl ToString) -> Self {
+    pub(crate) fn input(cause: impl ToString) -> Self {
         Self::Input(cause.to_string())
-    }
-
-    #[doc(hidden)]
-    pub fn stored(error: DecodeError) -> Self {
-        match error {
-            DecodeError::Newer { .. } => Self::Upgrade(format!("cannot read this home: {error}")),
-            DecodeError::Malformed(_) => Self::Storage(format!(
-                "this home is damaged ({error}); restore it from a backup, or join your lists \
-                 again from a new one"
-            )),
-        }
     }
 }

@@ -13,11 +13,10 @@ macro_rules! random_id {
     ($(#[$doc:meta])* $name:ident) => {
         $(#[$doc])*
         #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-        pub struct $name(#[doc(hidden)] pub u64);
+        pub struct $name(pub(crate) u64);
 
         impl $name {
-            #[doc(hidden)]
-            pub fn random(random: &dyn Random) -> Self {
+            pub(crate) fn random(random: &dyn Random) -> Self {
                 Self(random.id())
             }
         }
@@ -81,7 +80,7 @@ random_id! {
 
 /// Names one edit in all its attempts, so that it is applied at most once.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub struct OperationId(#[doc(hidden)] pub Digest);
+pub struct OperationId(pub(crate) Digest);
 
 impl OperationId {
     /// From any text that is used for no other edit of the list, such as a UUID.

@@ -1,29 +1,32 @@
 //! The rules of Cesto's shopping lists. Nothing here names a runtime, socket, file or clock, so
 //! the same code runs in the command line, in the simulator and in a browser.
 //!
-//! Start with [`list`], which explains how copies of a list merge.
+//! A program makes a [`device::Device`] from a [`store`] and an [`environment`]. To read the rules,
+//! start with the module `list`, which explains how copies of a list merge, and go on to [`device`].
 
 pub mod aisle;
 pub mod amount;
+pub mod device;
 pub mod entry;
+pub mod environment;
 pub mod files;
 pub mod limits;
 pub mod name;
-
-#[doc(hidden)]
-pub mod keys;
-#[doc(hidden)]
-pub mod link;
-#[doc(hidden)]
-pub mod list;
-#[doc(hidden)]
-pub mod seal;
+pub mod store;
+#[cfg(any(test, feature = "testing"))]
+pub mod testing;
 
 mod edit;
 mod error;
 mod ids;
+mod keys;
 mod label;
+mod link;
+mod list;
 mod random;
+mod seal;
+#[cfg(test)]
+mod tests;
 mod view;
 
 pub use edit::{Action, Change, Edit, Edited, Seen, Target};

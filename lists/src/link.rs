@@ -21,7 +21,7 @@ const LONGEST: usize = 8192;
 
 /// Lets its holder join a list. It is a secret: `Display` writes it, and `Debug` does not.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Link(#[doc(hidden)] pub Ticket);
+pub struct Link(pub(crate) Ticket);
 
 /// What it takes to reach a list: the contents of a [`Link`], which a device stores once it joins.
 #[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]

@@ -79,24 +79,6 @@ pub struct Note {
 }
 
 impl ListView {
-    #[doc(hidden)]
-    pub fn empty(id: ListId, name: String, routers: Vec<Address>) -> Self {
-        Self {
-            id,
-            name,
-            items: Vec::new(),
-            aisles: Vec::new(),
-            chosen_aisles: 0,
-            pending: false,
-            pending_edits: 0,
-            read_only: false,
-            closed: None,
-            fetched: false,
-            can_undo: false,
-            routers,
-        }
-    }
-
     /// The item of exactly this name, in any spelling.
     pub fn item(&self, name: &str) -> Option<&Item> {
         let key = crate::name::ItemKey::new(name);

@@ -7,7 +7,7 @@ use anyhow::{Context, Result, bail};
 use serde_json::json;
 
 use super::session::Session;
-use super::{output, phrase, render, transfer, words};
+use super::{background, input, output, phrase, render, words};
 use crate::aisle::default_aisle;
 use crate::amount::Amounts;
 use crate::entry::{self, Entry};
@@ -17,11 +17,20 @@ use crate::{Action, Change, Edit, Edited, Item, ListView, Target, files};
 /// Entries of one `add` that are compared with the whole list for near twins.
 const HINTED: usize = 10;
 
+/// Applies an edit, and sees to it that it is sent.
+pub fn make(session: &Session, edit: &Edit) -> Result<Edited> {
+    let edited = session.device.edit(&session.list, edit)?;
+    if edited.list.pending {
+        background::request(session, edited.list.id);
+    }
+    Ok(edited)
+}
+
 pub fn add(session: &Session, text: &str, literal: bool) -> Result<()> {
     let read = |text: &str| if literal { Entry::literal(text) } else { entry::parse(text) };
     let refused = |text| format!("cannot add \"{}\"", excerpt(text));
     let entries: Vec<_> = if text == "-" {
-        let input = files::decode(&transfer::read(Path::new("-"))?)?;
+        let input = files::decode(&input::read(Path::new("-"))?)?;
         let lines = (1..).zip(input.lines()).filter(|(_, line)| !clean(line).is_empty());
         let entry = |(at, line)| read(line).with_context(|| format!("nothing added: line {at}"));
         lines.map(entry).collect::<Result<_>>()?
@@ -33,7 +42,7 @@ pub fn add(session: &Session, text: &str, literal: bool) -> Result<()> {
     if entries.is_empty() {
         bail!("there is nothing to add; name an item, as in `cesto add 2 eggs`");
     }
-    let edited = session.edit(&Edit::Add(entries))?;
+    let edited = make(session, &Edit::Add(entries))?;
     report(session, &edited)?;
     hint_at_twins(&edited);
     if !literal {
@@ -148,7 +157,7 @@ pub fn set(session: &Session, text: &str) -> Result<()> {
     });
     let (mut changes, mut last) = (Vec::new(), None);
     for Entry { name, amount } in entries {
-        let edited = last.insert(session.edit(&Edit::Set(name.as_str().into(), amount))?);
+        let edited = last.insert(make(session, &Edit::Set(name.as_str().into(), amount))?);
         changes.append(&mut edited.changes);
     }
     let Some(mut last) = last else { return Ok(()) };
@@ -177,7 +186,7 @@ fn whole_name(first: String, more: Vec<String>) -> Target {
 }
 
 pub fn clear(session: &Session) -> Result<()> {
-    let edited = session.edit(&Edit::Clear(None))?;
+    let edited = make(session, &Edit::Clear(None))?;
     if edited.changes.is_empty() {
         return session.print(|| json(&edited), "nothing is checked\n");
     }
@@ -185,7 +194,7 @@ pub fn clear(session: &Session) -> Result<()> {
 }
 
 pub fn undo(session: &Session) -> Result<()> {
-    let edited = session.edit(&Edit::Undo)?;
+    let edited = make(session, &Edit::Undo)?;
     let line = |change: &Change| match change.took_effect {
         true => format!("undid: {}\n", phrase::change(change)),
         false => format!("nothing left to undo of: {}\n", phrase::change(change)),
@@ -206,7 +215,7 @@ pub fn aisles(session: &Session, order: &str, reset: bool) -> Result<()> {
     let order: Vec<_> = order.collect();
     let list = match order.is_empty() && !reset {
         true => session.view()?,
-        false => session.edit(&Edit::OrderAisles(order))?.list,
+        false => make(session, &Edit::OrderAisles(order))?.list,
     };
     session.print(|| json!({"aisles": list.aisles}), &(list.aisles.join("\n") + "\n"))
 }
@@ -226,7 +235,7 @@ pub fn remove_note(session: &Session, first: String, more: Vec<String>, id: Stri
 }
 
 fn apply(session: &Session, edit: &Edit) -> Result<()> {
-    report(session, &session.edit(edit)?)
+    report(session, &make(session, edit)?)
 }
 
 /// The `show` document, with what changed.

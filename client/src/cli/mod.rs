@@ -7,6 +7,7 @@ mod advice;
 mod args;
 mod background;
 mod edits;
+mod input;
 mod lists;
 mod output;
 mod phrase;

@@ -1,18 +1,20 @@
 //! What one command works with: the device, the list, and the way to print.
 
 use std::fs::File;
-use std::io::{self, Read};
 use std::path::Path;
 
 use anyhow::{Context, bail};
 use serde_json::Value;
 
-use super::{Options, background, output};
-use crate::{Address, Device, Edit, Edited, ListRef, ListView};
+use super::advice::advise;
+use super::input::read_up_to;
+use super::{Options, output};
+use crate::{Address, Device, ListRef, ListView};
 
 pub const INVITE_VARIABLE: &str = "CESTO_INVITE";
 const INVITE_BYTES: usize = 4096;
 
+/// The options that all commands share, resolved.
 pub struct Session {
     pub device: Device,
     pub list: ListRef,
@@ -29,7 +31,9 @@ impl Session {
         let home =
             home.or_else(|| Some(directories::BaseDirs::new()?.data_local_dir().join("cesto")));
         let home = home.context("this user has no data folder; name one with --home")?;
-        let mut device = Device::new(std::path::absolute(home)?).with_routers(routers.clone());
+        let mut device = Device::new(std::path::absolute(home)?)
+            .with_routers(routers.clone())
+            .with_advice(advise);
         let invite = invite(invite_file.as_deref())?;
         if let Some(invite) = &invite {
             device = device.with_invite(invite);
@@ -40,15 +44,6 @@ impl Session {
 
     pub fn view(&self) -> crate::Result<ListView> {
         self.device.view(&self.list)
-    }
-
-    /// Applies an edit, and sees to it that it is sent.
-    pub fn edit(&self, edit: &Edit) -> crate::Result<Edited> {
-        let edited = self.device.edit(&self.list, edit)?;
-        if edited.list.pending {
-            background::request(self, edited.list.id);
-        }
-        Ok(edited)
     }
 
     /// Prints a command's result in the form that was asked for.
@@ -70,11 +65,4 @@ fn invite(file: Option<&Path>) -> anyhow::Result<Option<String>> {
         Some(invite) => Ok(Some(invite.to_owned())),
         None => bail!("{} holds no invite; ask the server's owner for one", path.display()),
     }
-}
-
-/// Reads one byte more than `limit`, if there is one, so that the caller can tell.
-pub fn read_up_to(source: impl Read, limit: usize) -> io::Result<Vec<u8>> {
-    let mut bytes = Vec::new();
-    source.take(limit as u64 + 1).read_to_end(&mut bytes)?;
-    Ok(bytes)
 }

@@ -8,10 +8,11 @@ use cesto_lists::parse_link;
 use serde_json::json;
 
 use super::advice::advise;
+use super::input::read_up_to;
 use super::lists::open_items;
-use super::session::{Session, read_up_to};
+use super::session::Session;
 use super::{output, render};
-use crate::{Access, Error};
+use crate::Access;
 
 /// More than any link has.
 const LINK_BYTES: usize = 16 * 1024;
@@ -57,12 +58,7 @@ pub fn share(session: &Session, read_only: bool, rotate: bool, qr: bool) -> Resu
 pub fn join(session: &Session, text: &str) -> Result<()> {
     let link = if text == "-" { parse_link(&pasted()?) } else { parse_link(text) };
     let link = link.map_err(advise)?;
-    let synced = block_on(session.device.join(&link))?.map_err(|error| match error {
-        Error::Unreachable(cause) if !cause.contains("remembered") => Error::Unreachable(format!(
-            "{cause}; the link is remembered, so `cesto sync` will fetch the list"
-        )),
-        error => error,
-    })?;
+    let synced = block_on(session.device.join(&link))??;
     synced.warnings.iter().for_each(output::warn);
     let list = &synced.list;
     let rights = if list.read_only { ", read-only" } else { "" };

@@ -20,7 +20,7 @@ pub fn serve(session: &Session, listen: &Address, origins: Vec<Origin>, renew: b
         let listen = listen.with_port(listener.local_addr()?.port());
         let first = (session.list != ListRef::Current).then(|| session.view()).transpose()?;
         let hub = Hub::open(session.device.clone(), first.map(|list| list.id))?;
-        let token = session.device.page_token(renew)?;
+        let token = web::token(&session.device, renew)?;
         announce(session, &listen, &origins, &token)?;
         tokio::select! {
             () = web::serve(listener, Guard::new(&token, listen, origins), hub) => {}

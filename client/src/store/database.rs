@@ -17,6 +17,8 @@ use std::collections::BTreeMap;
 use std::io;
 use std::path::Path;
 
+use cesto_lists::store::Writes;
+
 use super::home::{Home, Lock};
 use super::image::Image;
 use super::scratch::{self, Scratch};
@@ -26,9 +28,6 @@ const SEGMENT_BYTES: usize = 128 * 1024;
 /// A page holds up to 17 values, and becomes a blob at a quarter of a segment.
 const CHUNK_BYTES: usize = 1536;
 const CACHE_BYTES: u64 = 64 * 1024 * 1024;
-
-/// New values by key. `None` deletes. No key may be the start of another.
-pub type Writes = BTreeMap<Vec<u8>, Option<Vec<u8>>>;
 
 /// A home's store, open.
 pub struct Database {

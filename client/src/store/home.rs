@@ -4,11 +4,12 @@ use std::fs::{self, DirBuilder, File, Metadata, OpenOptions, TryLockError};
 use std::io;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{DirBuilderExt, FileExt, MetadataExt, OpenOptionsExt};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::{Duration, Instant, UNIX_EPOCH};
 
 use cesto_common::Digest;
 
+use super::fsync::fsync;
 use crate::random;
 
 const LOCK_WAIT: Duration = Duration::from_secs(60);
@@ -17,6 +18,7 @@ const LOCK_WAIT: Duration = Duration::from_secs(60);
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Revision([u8; 8]);
 
+/// The path of a home folder.
 #[derive(Debug, Clone)]
 pub struct Home(pub PathBuf);
 
@@ -126,10 +128,4 @@ impl Drop for Lock {
 fn birth(file: &Metadata) -> Vec<u8> {
     let born = file.created().ok().and_then(|time| time.duration_since(UNIX_EPOCH).ok());
     [&file.ino().to_le_bytes()[..], &born.unwrap_or_default().as_nanos().to_le_bytes()].concat()
-}
-
-pub fn fsync(path: &Path) -> io::Result<()> {
-    #[cfg(test)]
-    super::tests::note_fsync(path)?;
-    File::open(path)?.sync_all()
 }

@@ -16,7 +16,7 @@ use std::io::{self, Write};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
-use super::home::fsync;
+use super::fsync::fsync;
 
 const LOG: &str = "db";
 const SETTINGS: &str = "conf";

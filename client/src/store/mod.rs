@@ -1,10 +1,11 @@
-//! The device's disk: versioned values, changed in transactions.
+//! A native device's store: sled, in a home folder.
 //!
 //! Each transaction locks the home, opens sled, works, fsyncs and closes, so any number of
 //! processes can share a home. None is held across the network. One that only reads writes nothing
 //! to the store, so it works on a full or read-only disk.
 
 mod database;
+mod fsync;
 mod home;
 mod image;
 mod scratch;
@@ -14,17 +15,14 @@ mod tests;
 use std::io;
 use std::path::{Path, PathBuf};
 
-use cesto_common::{Digest, codec};
-use serde::de::DeserializeOwned;
+use cesto_common::Digest;
+use cesto_lists::store::{Snapshot, Store, Transaction};
 use serde::{Deserialize, Serialize};
 
-use self::database::{Database, Writes};
+use self::database::Database;
 use self::home::Home;
 pub use self::home::Revision;
 use crate::{Error, Result};
-
-/// The format version of everything in a home.
-pub const STORE_VERSION: u8 = 1;
 
 const EPOCH_KEY: &[u8] = b"epoch";
 
@@ -36,17 +34,17 @@ struct Epoch {
     last_write: Digest,
 }
 
+/// The [`Store`] in one home folder.
 #[derive(Debug, Clone)]
-pub struct Store(Home);
+pub struct HomeStore(Home);
 
-pub struct Transaction<'a> {
+/// A home's database while a transaction reads it.
+struct OpenHome<'a> {
     home: &'a Home,
-    database: Database,
-    writes: Writes,
-    identity: Digest,
+    database: &'a Database,
 }
 
-impl Store {
+impl HomeStore {
     pub fn new(home: PathBuf) -> Self {
         Self(Home(home))
     }
@@ -54,69 +52,51 @@ impl Store {
     pub fn home(&self) -> &Path {
         &self.0.0
     }
+}
 
-    pub fn revision(&self) -> Revision {
-        self.0.revision()
-    }
+impl Store for HomeStore {
+    type Revision = Revision;
 
-    /// Runs `work` alone on this home. If it succeeds, its writes are on disk on return.
-    pub fn transact<T>(&self, work: impl FnOnce(&mut Transaction) -> Result<T>) -> Result<T> {
+    fn transact<T, E: From<Error>>(
+        &self,
+        work: impl FnOnce(&mut Transaction) -> Result<T, E>,
+    ) -> Result<T, E> {
         let home = &self.0;
         let failed = |error| explain(home, &error);
         let mut lock = home.lock().map_err(failed)?;
         let database = Database::open(home, &lock).map_err(failed)?;
-        let identity = home.identity(&lock).map_err(failed)?;
-        let mut transaction = Transaction { home, database, writes: Writes::new(), identity };
-        let last_write = home.last_write();
-        let epoch = transaction.get::<Epoch>(EPOCH_KEY)?.filter(|e| e.last_write == last_write);
-        let id = epoch.map_or(last_write, |epoch| epoch.id);
-        transaction.identity = Digest::of(&[&identity.0, &id.0]);
+        let folder = home.identity(&lock).map_err(failed)?;
+        let snapshot = OpenHome { home, database: &database };
+        let epoch = current_epoch(&Transaction::new(&snapshot, folder), home.last_write())?;
+        let mut transaction = Transaction::new(&snapshot, Digest::of(&[&folder.0, &epoch.0]));
         let outcome = work(&mut transaction)?;
-        if !transaction.writes.is_empty() {
+        if transaction.has_writes() {
             lock.allow_write().and_then(|()| home.announce_change()).map_err(failed)?;
-            transaction.put(EPOCH_KEY, &Epoch { id, last_write: home.last_write() })?;
-            transaction.database.commit(&transaction.writes).map_err(failed)?;
+            transaction.put(EPOCH_KEY, &Epoch { id: epoch, last_write: home.last_write() })?;
+            let writes = transaction.into_writes();
+            database.commit(&writes).map_err(failed)?;
         }
         Ok(outcome)
     }
+
+    fn revision(&self) -> Revision {
+        self.0.revision()
+    }
 }
 
-impl Transaction<'_> {
-    /// Differs between a home and any copy of it.
-    pub fn identity(&self) -> Digest {
-        self.identity
+/// The id of the stored epoch, or a new one if the store does not hold the home's last write.
+fn current_epoch(store: &Transaction, last_write: Digest) -> Result<Digest> {
+    let epoch = store.get::<Epoch>(EPOCH_KEY)?.filter(|epoch| epoch.last_write == last_write);
+    Ok(epoch.map_or(last_write, |epoch| epoch.id))
+}
+
+impl Snapshot for OpenHome<'_> {
+    fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>> {
+        self.database.get(key).map_err(|error| explain(self.home, &error))
     }
 
-    pub fn get<T: DeserializeOwned>(&self, key: &[u8]) -> Result<Option<T>> {
-        let value = self.bytes(key)?.map(|bytes| codec::decode_versioned(STORE_VERSION, &bytes));
-        value.transpose().map_err(Error::stored)
-    }
-
-    /// Writing what is there already costs no fsync.
-    pub fn put<T: Serialize>(&mut self, key: &[u8], value: &T) -> Result<()> {
-        let value = Some(codec::encode_versioned(STORE_VERSION, value));
-        if self.bytes(key)? != value {
-            self.writes.insert(key.into(), value);
-        }
-        Ok(())
-    }
-
-    pub fn delete(&mut self, key: &[u8]) {
-        self.writes.insert(key.into(), None);
-    }
-
-    pub fn delete_under(&mut self, prefix: &[u8]) -> Result<()> {
-        self.writes.retain(|key, _| !key.starts_with(prefix));
-        let keys = self.database.keys_under(prefix).map_err(|error| explain(self.home, &error))?;
-        self.writes.extend(keys.into_iter().map(|key| (key, None)));
-        Ok(())
-    }
-
-    fn bytes(&self, key: &[u8]) -> Result<Option<Vec<u8>>> {
-        match self.writes.get(key) {
-            Some(written) => Ok(written.clone()),
-            None => self.database.get(key).map_err(|error| explain(self.home, &error)),
-        }
+    fn keys_under(&self, prefix: &[u8]) -> Result<Vec<Vec<u8>>> {
+        self.database.keys_under(prefix).map_err(|error| explain(self.home, &error))
     }
 }
 

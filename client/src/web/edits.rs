@@ -116,15 +116,19 @@ impl From<Item> for Target {
     }
 }
 
+fn bad_input(cause: impl ToString) -> Error {
+    Error::Input(cause.to_string())
+}
+
 impl Typed {
     pub fn parse(self) -> Result<Edit> {
-        let parse_amount = |text: &str| entry::parse_amount(text).map_err(Error::input);
+        let parse_amount = |text: &str| entry::parse_amount(text).map_err(bad_input);
         Ok(match self {
             Self::Add { text, literal: true } => {
-                Edit::Add(vec![Entry::literal(&text).map_err(Error::input)?])
+                Edit::Add(vec![Entry::literal(&text).map_err(bad_input)?])
             }
             Self::Add { text, .. } if entry::split(&text).is_empty() => {
-                return Err(Error::input("there is nothing to add; name an item, as in 2 eggs"));
+                return Err(bad_input("there is nothing to add; name an item, as in 2 eggs"));
             }
             Self::Add { text, .. } => Edit::add(&text)?,
             Self::Check { item } => Edit::Check(vec![item.into()]),
@@ -133,7 +137,7 @@ impl Typed {
             Self::Set { item, amount } if clean(&amount).is_empty() => Edit::Set(item.into(), None),
             Self::Set { item, amount } => Edit::Set(item.into(), Some(parse_amount(&amount)?)),
             Self::Rename { item, name } => {
-                Edit::Rename(item.into(), ItemName::new(&name).map_err(Error::input)?)
+                Edit::Rename(item.into(), ItemName::new(&name).map_err(bad_input)?)
             }
             Self::Aisle { item, aisle } => Edit::Aisle(item.into(), aisle),
             Self::Remove { item } => Edit::Remove(vec![item.into()]),

@@ -16,6 +16,7 @@ use crate::{Device, Error, ListId, Result, Revision, random};
 /// Operations that a state names. The home remembers all of them, so this bound loses nothing.
 const NAMED: usize = 50;
 
+/// The device, and the state of its home that pages are shown.
 pub struct Hub {
     pub device: Device,
     /// From `--list`.
@@ -24,6 +25,7 @@ pub struct Hub {
     published: watch::Sender<Arc<State>>,
 }
 
+/// What goes into the next state besides the home itself.
 #[derive(Default)]
 struct Ledger {
     /// Of the home when it was last published. `None` if there is other news.
@@ -117,7 +119,7 @@ impl Hub {
     }
 
     fn read(&self, ledger: &Ledger, before: &State) -> Result<State> {
-        let lists = self.device.overview()?.into_iter().map(|(view, suggestions)| {
+        let lists = self.device.rules.overview()?.into_iter().map(|(view, suggestions)| {
             let trouble = ledger.troubles.get(&view.id).cloned().flatten();
             List::new(view, suggestions, trouble)
         });

@@ -16,6 +16,7 @@ mod refusal;
 mod routes;
 mod sharing;
 mod state;
+mod token;
 
 use std::sync::Arc;
 
@@ -26,6 +27,7 @@ use tokio::net::TcpListener;
 pub use self::guard::Guard;
 pub use self::hub::Hub;
 pub use self::origin::Origin;
+pub use self::token::token;
 
 /// Serves the page and keeps every list in sync, until it is dropped.
 pub async fn serve(listener: TcpListener, guard: Guard, hub: Arc<Hub>) {

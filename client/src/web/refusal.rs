@@ -8,6 +8,10 @@ use serde_json::json;
 use crate::Error;
 use crate::name::clean;
 
+/// What a route gives.
+pub type Answer = Result<Response, Refusal>;
+
+/// A status, and a cause for the page to show.
 pub struct Refusal {
     status: StatusCode,
     cause: String,

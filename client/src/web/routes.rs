@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use axum::extract::State;
 use axum::http::StatusCode;
+use axum::response::IntoResponse;
 use axum::response::sse::{Event, KeepAlive, Sse};
-use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
 use axum::{Json, Router};
 use futures_util::stream;
@@ -15,14 +15,11 @@ use serde_json::json;
 
 use super::body::Body;
 use super::edits::Operation;
-use super::refusal::Refusal;
+use super::refusal::{Answer, Refusal};
 use super::{Hub, assets, sharing};
 
 /// A page that hears nothing for much longer than this knows that its signal is gone.
 const HEARTBEAT: Duration = Duration::from_secs(5);
-
-pub type Shared = State<Arc<Hub>>;
-pub type Answer = Result<Response, Refusal>;
 
 pub fn all(hub: Arc<Hub>) -> Router {
     let refuse = |status, cause: &'static str| move || async move { Refusal::new(status, cause) };
@@ -41,12 +38,12 @@ pub fn all(hub: Arc<Hub>) -> Router {
         .with_state(hub)
 }
 
-async fn state(State(hub): Shared) -> Answer {
+async fn state(State(hub): State<Arc<Hub>>) -> Answer {
     Ok(Json(hub.refresh().await?).into_response())
 }
 
 /// The state at once, and then each later one. A slow reader skips to the latest.
-async fn events(State(hub): Shared) -> impl IntoResponse {
+async fn events(State(hub): State<Arc<Hub>>) -> impl IntoResponse {
     let mut states = hub.subscribe();
     states.mark_changed();
     let events = stream::unfold(states, |mut states| async {
@@ -59,7 +56,7 @@ async fn events(State(hub): Shared) -> impl IntoResponse {
     ([("x-accel-buffering", "no")], Sse::new(events).keep_alive(beat))
 }
 
-async fn edit(State(hub): Shared, Body(operation): Body<Operation>) -> Answer {
+async fn edit(State(hub): State<Arc<Hub>>, Body(operation): Body<Operation>) -> Answer {
     Ok(Json(hub.apply(operation).await?).into_response())
 }
 
@@ -69,7 +66,7 @@ struct New {
     name: String,
 }
 
-async fn create(State(hub): Shared, Body(New { name }): Body<New>) -> Answer {
+async fn create(State(hub): State<Arc<Hub>>, Body(New { name }): Body<New>) -> Answer {
     let list = hub.create(name).await?;
     Ok(Json(json!({"list": list, "state": hub.refresh().await?})).into_response())
 }

@@ -1,5 +1,7 @@
 //! The routes that give a list to another device, and take one from it.
 
+use std::sync::Arc;
+
 use axum::Json;
 use axum::extract::State;
 use axum::response::IntoResponse;
@@ -9,7 +11,8 @@ use serde::Deserialize;
 use serde_json::json;
 
 use super::body::Body;
-use super::routes::{Answer, Shared};
+use super::hub::Hub;
+use super::refusal::Answer;
 use crate::{Access, Error, ListId};
 
 #[derive(Deserialize)]
@@ -20,7 +23,10 @@ pub struct Share {
     read_only: bool,
 }
 
-pub async fn share(State(hub): Shared, Body(Share { list, read_only }): Body<Share>) -> Answer {
+pub async fn share(
+    State(hub): State<Arc<Hub>>,
+    Body(Share { list, read_only }): Body<Share>,
+) -> Answer {
     let access = if read_only { Access::ReadOnly } else { Access::Edit };
     let crate::Shared { link, unsynced, .. } = hub.device.share(list, access).await?;
     let answer = json!({
@@ -45,7 +51,7 @@ pub struct Join {
     link: String,
 }
 
-pub async fn join(State(hub): Shared, Body(Join { link }): Body<Join>) -> Answer {
+pub async fn join(State(hub): State<Arc<Hub>>, Body(Join { link }): Body<Join>) -> Answer {
     let link = parse_link(&link).map_err(|error| match error {
         DetailedError::BrokenLink { cause } => {
             Error::Input(format!("{cause}; copy all of what `cesto share` prints, and try again"))

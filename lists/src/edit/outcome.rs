@@ -85,10 +85,3 @@ impl Change {
         Self { detail: Some(detail.to_string()), ..self }
     }
 }
-
-impl Edited {
-    #[doc(hidden)]
-    pub fn new(changes: Vec<Change>, repeated: bool, needs: Vec<NeedId>, list: ListView) -> Self {
-        Self { changes, repeated, needs, list }
-    }
-}

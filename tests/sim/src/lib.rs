@@ -8,19 +8,23 @@
 mod answers;
 mod calls;
 mod census;
+mod device;
 mod disk;
 pub mod figures;
 mod history;
 mod neighbours;
 mod nemesis;
 mod network;
+mod phone;
 mod process;
 mod run;
 mod workload;
 mod world;
 
 pub use census::Placed;
+pub use device::{Device, Shopper, Task};
 pub use disk::MemoryDisk;
 pub use network::{Host, Network, Weather};
+pub use phone::{Fate, Phone};
 pub use run::{Failure, Summary, run};
 pub use world::World;

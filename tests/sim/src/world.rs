@@ -15,6 +15,7 @@ use fastrand::Rng;
 use crate::answers::Answers;
 use crate::disk::MemoryDisk;
 use crate::network::{Host, Network};
+use crate::phone::{Executor, Wanted};
 use crate::process::{Event, Process, Role, Server};
 
 /// A simulated cluster.
@@ -27,6 +28,8 @@ pub struct World {
     pub(crate) is_nameless: bool,
     pub(crate) rng: Rng,
     pub(crate) answers: Answers,
+    /// What is running on each shopper's host.
+    pub(crate) executors: BTreeMap<Host, Executor>,
     now: Time,
     processes: Vec<Process>,
     /// By time, then by the order of their making; each for one boot of one host.
@@ -46,6 +49,7 @@ impl World {
             is_nameless: false,
             rng: Rng::with_seed(seed),
             answers: Answers::default(),
+            executors: BTreeMap::new(),
             now: Time::ZERO,
             processes: vec![Process::new(Role::Clients)],
             events: BTreeMap::new(),
@@ -269,12 +273,12 @@ impl World {
         }
     }
 
-    fn add(&mut self, role: Role) -> Host {
+    pub(crate) fn add(&mut self, role: Role) -> Host {
         self.processes.push(Process::new(role));
         Host(self.processes.len() - 1)
     }
 
-    fn schedule(&mut self, after: Duration, host: Host, event: Event) {
+    pub(crate) fn schedule(&mut self, after: Duration, host: Host, event: Event) {
         self.events_made += 1;
         let boot = self.processes[host.0].boot;
         self.events.insert((self.now + after, self.events_made), (host, boot, event));
@@ -282,6 +286,16 @@ impl World {
 
     fn happen(&mut self, host: Host, event: Event) {
         let _span = tracing::info_span!("at", t = ?self.now, ?host).entered();
+        if let Some(executor) = self.executors.get_mut(&host) {
+            let Wanted { frames, tick_at } = executor.handle(self.now, event);
+            for (router, frame) in frames {
+                self.send(host, Link::Outbound(router.address()), frame);
+            }
+            if let Some(at) = tick_at {
+                self.schedule(at - self.now, host, Event::Tick);
+            }
+            return;
+        }
         let process = &mut self.processes[host.0];
         match (&mut process.backlog, event) {
             (_, Event::Frame(link, frame)) if host == Host::CLIENTS => self.hear(link, &frame),

@@ -1,43 +1,25 @@
 mod power_cuts;
 
-use std::cell::{Cell, RefCell};
 use std::fs;
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
 
+use serde::de::DeserializeOwned;
 use tempfile::TempDir;
 
+use super::fsync::hooks::{FAILING, ON_FSYNC, SYNCED};
 use super::*;
 
-type Follower = Box<dyn Fn(&Path)>;
-
-thread_local! {
-    static ON_FSYNC: RefCell<Option<Follower>> = const { RefCell::new(None) };
-    static SYNCED: RefCell<Vec<PathBuf>> = const { RefCell::new(Vec::new()) };
-    /// How many fsyncs pass before one fails.
-    static FAILING: Cell<Option<usize>> = const { Cell::new(None) };
-}
-
-/// Called before each of our own fsyncs.
-pub fn note_fsync(path: &Path) -> io::Result<()> {
-    if FAILING.replace(FAILING.get().and_then(|left| left.checked_sub(1))) == Some(0) {
-        return Err(io::Error::other("the disk said no"));
-    }
-    ON_FSYNC.with_borrow(|follower| follower.iter().for_each(|follower| follower(path)));
-    SYNCED.with_borrow_mut(|synced| synced.push(path.into()));
-    Ok(())
-}
-
-fn store() -> (TempDir, Store) {
+fn store() -> (TempDir, HomeStore) {
     let folder = TempDir::new().unwrap();
-    let store = Store::new(folder.path().canonicalize().unwrap().join("new/home"));
+    let store = HomeStore::new(folder.path().canonicalize().unwrap().join("new/home"));
     (folder, store)
 }
 
-fn put<T: Serialize>(store: &Store, value: T) {
+fn put<T: Serialize>(store: &HomeStore, value: T) {
     store.transact(|store| store.put(b"k", &value)).unwrap();
 }
 
-fn get<T: DeserializeOwned>(store: &Store) -> Option<T> {
+fn get<T: DeserializeOwned>(store: &HomeStore) -> Option<T> {
     store.transact(|store| store.get(b"k")).unwrap()
 }
 
@@ -61,12 +43,12 @@ fn twenty_writers_at_once_each_get_their_turn() {
 fn the_home_is_locked_during_a_transaction_and_no_longer() {
     let (_folder, store) = store();
     let is_free = || fs::File::open(store.home().join("lock")).unwrap().try_lock().is_ok();
-    assert_eq!(store.transact(|_| Ok(is_free())), Ok(false));
+    assert_eq!(store.transact(|_| Ok::<_, Error>(is_free())), Ok(false));
     assert!(is_free());
 }
 
 /// Each file of the home, with its change time.
-fn changes(store: &Store) -> Vec<(PathBuf, i64, i64)> {
+fn changes(store: &HomeStore) -> Vec<(PathBuf, i64, i64)> {
     let folders = [store.home().into(), store.home().join("store")];
     let files = folders.iter().flat_map(|folder: &PathBuf| fs::read_dir(folder).unwrap());
     let change = |file: fs::DirEntry| {
@@ -92,7 +74,10 @@ fn a_home_whose_lock_cannot_be_written_is_read_in_its_turn_and_refuses_writes() 
     let lock = store.home().join("lock");
     fs::remove_file(&lock).and_then(|()| fs::create_dir(&lock)).unwrap();
     let is_free = || fs::File::open(&lock).unwrap().try_lock().is_ok();
-    assert_eq!(store.transact(|store| Ok((store.get(b"k")?, is_free()))), Ok((Some(1u8), false)));
+    assert_eq!(
+        store.transact(|store| Ok::<_, Error>((store.get(b"k")?, is_free()))),
+        Ok((Some(1u8), false))
+    );
     assert!(matches!(store.transact(|store| store.put(b"k", &2u8)), Err(Error::Storage(_))));
     assert_eq!(get(&store), Some(1u8));
 }
@@ -172,29 +157,20 @@ fn the_log_is_reused_and_does_not_grow_with_each_write() {
 }
 
 #[test]
-fn a_transaction_that_fails_writes_nothing() {
-    let (_folder, store) = store();
-    let failing =
-        |store: &mut Transaction| store.put(b"k", &1u8).and(Err::<(), _>(Error::input("")));
-    assert!(store.transact(failing).is_err());
-    assert_eq!(get::<u8>(&store), None);
-}
-
-#[test]
-fn the_revision_changes_with_a_write_and_with_nothing_else() {
-    let (_folder, store) = store();
-    put(&store, 1u8);
-    let revision = store.revision();
-    put(&store, get::<u8>(&store).unwrap());
-    assert_eq!(store.revision(), revision);
-    put(&store, 2u8);
-    assert_ne!(store.revision(), revision);
+fn it_does_all_that_a_store_must() {
+    let mut folders = Vec::new();
+    cesto_lists::testing::check_store(|| {
+        let (folder, store) = store();
+        folders.push(folder);
+        store
+    });
 }
 
 #[test]
 fn a_home_keeps_its_identity_until_it_is_moved_or_written_over() {
     let (folder, store) = store();
-    let identity = |store: &Store| store.transact(|store| Ok(store.identity())).unwrap();
+    let identity =
+        |store: &HomeStore| store.transact(|store| Ok::<_, Error>(store.identity())).unwrap();
     let first = identity(&store);
     put(&store, 1u8);
     assert_eq!(identity(&store), first);
@@ -205,7 +181,7 @@ fn a_home_keeps_its_identity_until_it_is_moved_or_written_over() {
     let second = identity(&store);
     assert_ne!(second, first);
 
-    let moved = Store::new(folder.path().join("moved"));
+    let moved = HomeStore::new(folder.path().join("moved"));
     fs::rename(store.home(), moved.home()).unwrap();
     assert_ne!(identity(&moved), second);
 }
@@ -219,20 +195,9 @@ fn only_its_owner_can_look_into_the_store() {
 }
 
 #[test]
-fn a_value_of_a_newer_format_asks_for_an_upgrade() {
-    let (_folder, store) = store();
-    let newer = |store: &mut Transaction| {
-        store.writes.insert(b"k".into(), Some(vec![STORE_VERSION + 1, 0]));
-        Ok(())
-    };
-    store.transact(newer).unwrap();
-    assert!(matches!(store.transact(|store| store.get::<u8>(b"k")), Err(Error::Upgrade(_))));
-}
-
-#[test]
 fn a_home_that_is_a_file_is_refused_with_the_next_step() {
     let file = tempfile::NamedTempFile::new().unwrap();
-    let error = Store::new(file.path().into()).transact(|_| Ok(())).unwrap_err();
+    let error = HomeStore::new(file.path().into()).transact(|_| Ok::<_, Error>(())).unwrap_err();
     assert!(error.to_string().contains("choose a folder"), "{error}");
 }
 
@@ -248,7 +213,8 @@ fn copy_store(from: &Path, to: &Path) {
 
 #[test]
 fn a_backup_of_any_age_opens_when_written_over_the_store_and_has_a_new_identity() {
-    let identity = |store: &Store| store.transact(|store| Ok(store.identity())).unwrap();
+    let identity =
+        |store: &HomeStore| store.transact(|store| Ok::<_, Error>(store.identity())).unwrap();
     let mut rng = fastrand::Rng::with_seed(1);
     for (before, after) in [(1, 1), (1, 12), (25, 2), (25, 25)] {
         let (folder, store) = store();

@@ -1,5 +1,6 @@
 //! Power cuts at each fsync: any page or name that is not yet synced may be on the disk, or not.
 
+use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet};
 use std::ffi::OsString;
 use std::os::unix::fs::{FileExt, MetadataExt};
@@ -34,7 +35,7 @@ fn contents(file: &fs::File) -> Vec<u8> {
 
 impl Disk {
     /// Follows the fsyncs of this thread. All that the folder holds now counts as durable.
-    fn under(store: &Store) -> Rc<RefCell<Self>> {
+    fn under(store: &HomeStore) -> Rc<RefCell<Self>> {
         let (folder, rng) = (store.home().join("store"), Rng::with_seed(1));
         let (names, files, images) = Default::default();
         let mut disk = Self { folder, names, files, images, rng };
@@ -116,7 +117,7 @@ fn reopen(image: &CrashImage) -> Option<String> {
 }
 
 /// Writes values of these sizes over `old`, with power cuts in and after each commit.
-fn survives_power_cuts(store: &Store, mut old: Option<String>, sizes: &[usize]) {
+fn survives_power_cuts(store: &HomeStore, mut old: Option<String>, sizes: &[usize]) {
     let disk = Disk::under(store);
     for (letter, &size) in ('a'..).zip(sizes) {
         let new = Some(letter.to_string().repeat(size));

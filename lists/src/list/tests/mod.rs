@@ -5,14 +5,13 @@ mod limits;
 mod merges;
 mod model;
 mod property;
-mod script;
 mod undo;
 
 use cesto_protocol::Digest;
 
-pub use self::script::{summary, typed};
 use super::{List, MadeNeeds, Replica, Steps, show};
 use crate::random::TestRandom;
+pub use crate::testing::{summary, typed};
 use crate::{Change, Edit, Item, Result};
 #[derive(Clone)]
 pub struct Phone {

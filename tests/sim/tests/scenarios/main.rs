@@ -12,6 +12,7 @@ mod moves;
 mod quorums;
 mod repair;
 mod seeds;
+mod shoppers;
 mod storage;
 mod versions;
 

@@ -1,20 +1,22 @@
 //! Edits: one transaction holds the list, its undo history and the note that the edit was made.
 
 use super::catalog::{Catalog, ListRef};
-use super::record::{Record, Shelf};
+use super::stored_list::{StoredList, Value};
 use super::{Device, history, suggestions};
-use crate::list::{Fact, MadeNeeds};
-use crate::random::SystemRandom;
-use crate::store::Transaction;
-use crate::{Change, Edit, Edited, NeedId, OperationId, Result, Seen, Target};
+use crate::environment::Environment;
+use crate::list::{Fact, MadeNeeds, ParsedEdit};
+use crate::store::{Store, Transaction};
+use crate::{
+    Change, DetailedResult, Edit, Edited, NeedId, OperationId, Random, Result, Seen, Target,
+};
 
 /// The list that a first add makes.
 const FIRST_LIST: &str = "shopping";
 
-impl Device {
+impl<S: Store, E: Environment> Device<S, E> {
     /// Applies an edit on this device. Adding or importing to the current list when there is none
     /// makes one called `shopping`.
-    pub fn edit(&self, list: impl Into<ListRef>, edit: &Edit) -> Result<Edited> {
+    pub fn edit(&self, list: impl Into<ListRef>, edit: &Edit) -> DetailedResult<Edited> {
         self.store.transact(|store| self.edit_in(store, &list.into(), None, edit))
     }
 
@@ -24,7 +26,7 @@ impl Device {
         list: impl Into<ListRef>,
         operation: OperationId,
         edit: &Edit,
-    ) -> Result<Edited> {
+    ) -> DetailedResult<Edited> {
         self.store.transact(|store| self.edit_in(store, &list.into(), Some(operation), edit))
     }
 
@@ -34,59 +36,62 @@ impl Device {
         list: &ListRef,
         operation: Option<OperationId>,
         edit: &Edit,
-    ) -> Result<Edited> {
+    ) -> DetailedResult<Edited> {
         let starts = matches!(edit, Edit::Add(_) | Edit::Import(_)) && *list == ListRef::Current;
-        let mut record = match starts && Catalog::load(store)?.ids().is_empty() {
+        let mut stored = match starts && Catalog::load(store)?.ids().is_empty() {
             true => self.create_in(store, FIRST_LIST)?,
-            false => Record::load(store, list)?,
+            false => self.find(store, list)?,
         };
-        let receipt = operation.map(|operation| record.key(Shelf::Operation(operation)));
+        let receipt = operation.map(|operation| stored.key(Value::Operation(operation)));
         if let Some(key) = &receipt
             && let Some(needs) = store.get(key)?
         {
-            let list = self.show(&record);
-            return Ok(Edited::new(Vec::new(), true, needs, list));
+            let list = self.show(&stored);
+            return Ok(Edited { changes: Vec::new(), repeated: true, needs, list });
         }
-        record.refuse_unless_writable()?;
+        stored.refuse_unless_writable()?;
+        let random = &self.environment;
         let (changes, needs) = match edit {
-            Edit::Undo if !record.history.is_empty() => {
-                (history::undo_last(store, &mut record)?, Vec::new())
+            Edit::Undo if !stored.history.is_empty() => {
+                (history::undo_last(store, &mut stored, random)?, Vec::new())
             }
             Edit::UndoOperation(undone) => {
-                (history::undo_operation(store, &mut record, *undone)?, Vec::new())
+                (history::undo_operation(store, &mut stored, *undone, random)?, Vec::new())
             }
-            edit => apply(store, &mut record, operation, edit)?,
+            edit => apply(store, &mut stored, operation, edit, random)?,
         };
         if let Some(key) = &receipt {
             store.put(key, &needs)?;
         }
-        record.save(store)?;
-        Ok(Edited::new(changes, false, needs, self.show(&record)))
+        stored.save(store)?;
+        Ok(Edited { changes, repeated: false, needs, list: self.show(&stored) })
     }
 }
 
 /// Returns what changed, and the needs that were made.
 fn apply(
     store: &mut Transaction,
-    record: &mut Record,
+    stored: &mut StoredList,
     operation: Option<OperationId>,
     edit: &Edit,
+    random: &dyn Random,
 ) -> Result<(Vec<Change>, Vec<NeedId>)> {
     let mut made = MadeNeeds::new();
     for &operation in seen_in(edit).flat_map(|seen| &seen.operations) {
-        let needs = store.get(&record.key(Shelf::Operation(operation)))?;
+        let needs = store.get(&stored.key(Value::Operation(operation)))?;
         made.extend(needs.map(|needs| (operation, needs)));
     }
-    let steps = record.replica.edit(&edit.try_into()?, &made, &SystemRandom)?;
+    let steps = stored.replica.edit(&ParsedEdit::try_from(edit)?, &made, random)?;
     let changes = steps.changes();
     if steps.took_effect() {
-        history::push(store, record, operation, &steps)?;
-        suggestions::learn(store, record, &changes)?;
+        history::push(store, stored, operation, &steps)?;
+        suggestions::learn(store, stored, &changes)?;
     }
     let needs = steps.added().filter_map(|f| if let Fact::Need(n) = f { Some(n.id) } else { None });
     Ok((changes, needs.collect()))
 }
 
+/// The items that `edit` names by what its author saw of them.
 fn seen_in(edit: &Edit) -> impl Iterator<Item = &Seen> {
     let (targets, cleared): (&[Target], &[Seen]) = match edit {
         Edit::Check(targets) | Edit::Uncheck(targets) | Edit::Remove(targets) => (targets, &[]),
@@ -97,7 +102,11 @@ fn seen_in(edit: &Edit) -> impl Iterator<Item = &Seen> {
         | Edit::RemoveNote(target, _)
         | Edit::Note { item: target, .. } => (std::slice::from_ref(target), &[]),
         Edit::Clear(seen) => (&[], seen.as_deref().unwrap_or_default()),
-        _ => (&[], &[]),
+        Edit::Add(_)
+        | Edit::Import(_)
+        | Edit::OrderAisles(_)
+        | Edit::Undo
+        | Edit::UndoOperation(_) => (&[], &[]),
     };
     let seen = targets.iter().filter_map(|t| if let Target::Seen(s) = t { Some(s) } else { None });
     seen.chain(cleared)

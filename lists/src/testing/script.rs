@@ -1,6 +1,9 @@
 //! Edits and lists as short text, so that a test reads as a sentence.
 
-use crate::{Edit, Item, Target, entry, files};
+use crate::device::{Device, ListRef};
+use crate::environment::Environment;
+use crate::store::Store;
+use crate::{Edit, Item, ListView, Target, entry, files};
 
 /// An edit as a shopper would type it: `check 1 milk`, `rename mlk > milk`, `note milk > cold`.
 pub fn typed(line: &str) -> Edit {
@@ -35,4 +38,35 @@ pub fn summary(items: &[Item]) -> String {
         words.join(" ")
     };
     items.iter().map(row).collect::<Vec<_>>().join(", ")
+}
+
+/// Short ways to work on a device's current list.
+pub trait Shorthand {
+    /// Applies one edit, which must succeed.
+    fn apply(&self, line: &str);
+
+    /// The list.
+    fn now(&self) -> ListView;
+
+    /// Applies [`typed`] edits with `; ` between them.
+    fn run(&self, script: &str) -> &Self {
+        script.split("; ").for_each(|line| self.apply(line));
+        self
+    }
+
+    /// The list's [`summary`].
+    fn shows(&self) -> String {
+        summary(&self.now().items)
+    }
+}
+
+impl<S: Store, E: Environment> Shorthand for Device<S, E> {
+    fn apply(&self, line: &str) {
+        let edited = self.edit(ListRef::Current, &typed(line));
+        edited.unwrap_or_else(|error| panic!("{line}: {error:?}"));
+    }
+
+    fn now(&self) -> ListView {
+        self.view(ListRef::Current).unwrap()
+    }
 }

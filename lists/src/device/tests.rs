@@ -1,31 +1,77 @@
 //! What a device does with no network.
 
-use super::*;
-use crate::{Edit, OperationId, Seen, limits};
+use cesto_protocol::machine::Time;
+use cesto_protocol::request::{Op, Reply};
+use cesto_protocol::{Address, Digest, Key};
+
+use super::Device;
+use super::ListRef::Current;
+use crate::environment::{Network, NetworkError, Timer};
+use crate::store::MemoryStore;
+use crate::testing::{Shorthand, typed};
+use crate::{DetailedError, Edit, Error, OperationId, Random, Seen, limits};
+
+/// An environment with randomness alone. Any use of the network or of time fails the test.
+#[derive(Clone)]
+struct Offline;
+
+impl Network for Offline {
+    async fn call(&self, _: &[Address], _: Key, op: Op, _: Time) -> Result<Reply, NetworkError> {
+        panic!("the device sent {op:?}")
+    }
+}
+
+impl Timer for Offline {
+    fn now(&self) -> Time {
+        panic!("the device asked for the time")
+    }
+
+    async fn sleep_until(&self, _: Time) {
+        panic!("the device slept")
+    }
+}
+
+impl Random for Offline {
+    fn fill(&self, bytes: &mut [u8]) {
+        fastrand::fill(bytes);
+    }
+}
+
+fn device() -> Device<MemoryStore, Offline> {
+    Device::new(MemoryStore::new(Digest::default()), Offline)
+}
+
+fn text(error: DetailedError) -> String {
+    Error::from(error).to_string()
+}
+
+#[test]
+fn a_name_like_no_list_is_an_error_of_its_own_kind_and_names_no_command() {
+    let error = device().run("add milk").view("hardware").unwrap_err();
+    assert!(matches!(error, DetailedError::UnknownList { .. }));
+    assert!(matches!(error.into(), Error::Input(text) if !text.contains("cesto")));
+}
 
 #[test]
 fn the_current_list_is_the_one_last_made_or_chosen() {
-    let world = World::new();
-    let ann = world.device("ann");
-    assert!(ann.view(Current).unwrap_err().to_string().contains("no list yet"));
+    let ann = device();
+    assert!(text(ann.view(Current).unwrap_err()).contains("no list yet"));
     assert_eq!(ann.run("add milk").now().name, "shopping");
     ann.create("Party").unwrap();
     ann.create("hardware").unwrap();
-    assert!(ann.create(" PARTY").unwrap_err().to_string().contains("already"));
-    assert!(ann.choose("prty").unwrap_err().to_string().contains("did you mean \"Party\""));
+    assert!(text(ann.create(" PARTY").unwrap_err()).contains("already"));
+    assert!(text(ann.choose("prty").unwrap_err()).contains("did you mean \"Party\""));
     let party = ann.choose("party").unwrap().id;
     let lists = ann.lists().unwrap();
     let names: Vec<_> = lists.lists.iter().map(|list| list.name.as_str()).collect();
     assert_eq!((names, lists.current), (vec!["hardware", "Party", "shopping"], Some(party)));
     ann.drop_list(party).unwrap();
     assert_eq!(ann.now().name, "hardware");
-    assert_eq!(world.cluster.state().calls, 0);
 }
 
 #[test]
 fn an_operation_is_undone_out_of_turn_and_only_once() {
-    let world = World::new();
-    let ann = world.device("ann");
+    let ann = device();
     let once = |id, line| ann.edit_once(Current, OperationId::new(id), &typed(line)).unwrap();
     let undo = |id| ann.edit(Current, &Edit::UndoOperation(OperationId::new(id))).unwrap().changes;
     ann.run("add milk");
@@ -44,8 +90,7 @@ fn an_operation_is_undone_out_of_turn_and_only_once() {
 
 #[test]
 fn an_operation_is_applied_once_however_late_it_is_repeated() {
-    let world = World::new();
-    let ann = world.device("ann");
+    let ann = device();
     let once = |id, line| ann.edit_once(Current, OperationId::new(id), &typed(line));
     assert!(!once("1", "add 2 milk").unwrap().repeated);
     assert!(once("1", "add 2 milk").unwrap().repeated);
@@ -60,8 +105,7 @@ fn an_operation_is_applied_once_however_late_it_is_repeated() {
 
 #[test]
 fn a_page_can_tick_what_it_added_itself_while_offline() {
-    let world = World::new();
-    let ann = world.device("ann");
+    let ann = device();
     let add = OperationId::new("add");
     ann.run("add 1 milk").edit_once(Current, add, &typed("add 2 milk, tea")).unwrap();
     let seen = Seen { name: "2 milk".into(), needs: Vec::new(), operations: vec![add] };
@@ -71,25 +115,10 @@ fn a_page_can_tick_what_it_added_itself_while_offline() {
 
 #[test]
 fn undo_goes_back_as_far_as_its_limit() {
-    let world = World::new();
-    let ann = world.device("ann");
+    let ann = device();
     for _ in 0..limits::UNDO_DEPTH + 2 {
         ann.run("add 1 milk");
     }
     while ann.edit(Current, &Edit::Undo).is_ok() {}
     assert_eq!((ann.shows().as_str(), ann.now().can_undo), ("2 milk", false));
-}
-
-#[tokio::test]
-async fn suggestions_are_what_was_bought_most_often_and_is_not_open() {
-    let world = World::new();
-    let (ann, bob) = world.pair("add oat milk, mint, Müsli, tea, mango").await;
-    bob.run("check mint").synced().await;
-    ann.synced().await;
-    ann.run("check oat, müsli, tea; clear; add oat milk; check oat; add müsli");
-    let suggested = |typed| {
-        ann.suggestions(Current, typed).unwrap().iter().map(|n| n.to_string()).collect::<Vec<_>>()
-    };
-    assert_eq!(suggested("M"), ["oat milk", "mint"]);
-    assert_eq!(suggested("").len(), 3);
 }

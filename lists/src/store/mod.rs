@@ -1,0 +1,10 @@
+//! Where a device keeps its lists: versioned values under keys, changed in transactions.
+//!
+//! A [`Store`] only reads bytes and commits a batch of writes. The [`Transaction`] encodes the
+//! values and collects that batch, so every store holds the same bytes.
+
+mod memory;
+mod transaction;
+
+pub use self::memory::MemoryStore;
+pub use self::transaction::{STORE_VERSION, Snapshot, Store, Transaction, Writes};
