@@ -1,8 +1,8 @@
 //! The rules of Cesto's shopping lists. Nothing here names a runtime, socket, file or clock, so
 //! the same code runs in the command line, in the simulator and in a browser.
 //!
-//! A program makes a [`device::Device`] from a [`store`] and an [`environment`]. To read the rules,
-//! start with the module `list`, which explains how copies of a list merge, and go on to [`device`].
+//! A program makes a [`device::Device`] from a [`store`] and an [`environment`]. To read the
+//! rules, start with the module `list`, which explains how copies merge, and go on to [`device`].
 
 pub mod aisle;
 pub mod amount;

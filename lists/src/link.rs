@@ -21,11 +21,11 @@ const LONGEST: usize = 8192;
 
 /// Lets its holder join a list. It is a secret: `Display` writes it, and `Debug` does not.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Link(pub(crate) Ticket);
+pub struct Link(pub(crate) Capability);
 
 /// What it takes to reach a list: the contents of a [`Link`], which a device stores once it joins.
 #[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Ticket {
+pub struct Capability {
     pub keys: Keys,
     /// Lets the holder create this one list on a router that asks for invites.
     pub permit: Option<Digest>,
@@ -67,8 +67,9 @@ impl fmt::Display for Link {
     }
 }
 
-impl fmt::Debug for Ticket {
+impl fmt::Debug for Capability {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        // The label is part of what a `Link` has printed since the first release.
         f.debug_struct("Ticket").field("routers", &self.routers).finish_non_exhaustive()
     }
 }
@@ -113,7 +114,7 @@ mod tests {
     fn link() -> Link {
         let routers = vec!["shop.example:7460".parse().unwrap(), "[::1]:80".parse().unwrap()];
         let keys = Keys::Write { secret: [7; 32] };
-        Link(Ticket { keys, permit: Some(Digest([9; 16])), routers })
+        Link(Capability { keys, permit: Some(Digest([9; 16])), routers })
     }
 
     #[test]

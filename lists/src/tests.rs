@@ -1,4 +1,5 @@
-//! Links and sealed lists that release 0.1 wrote. Every later release must open them, so never make them again.
+//! Links and sealed lists that release 0.1 wrote. Every later release must open them,
+//! so never make them again.
 
 use std::fs;
 use std::path::{Path, PathBuf};

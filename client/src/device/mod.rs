@@ -25,6 +25,7 @@ use self::system::System;
 use crate::Address;
 use crate::store::{HomeStore, Revision};
 
+/// The device of `cesto_lists`, on this machine.
 type Rules = cesto_lists::device::Device<HomeStore, System>;
 
 /// The lists in one home folder.
@@ -105,7 +106,7 @@ impl Device {
         self.rules.set_routers(list, routers).map_err(self.advise)
     }
 
-    /// Removes a list from this device alone, with any edits that are pending. Returns it as it was.
+    /// Removes a list from this device alone, with any pending edits. Returns it as it was.
     pub fn drop_list(&self, list: impl Into<ListRef>) -> Result<ListView> {
         self.rules.drop_list(list).map_err(self.advise)
     }

@@ -11,10 +11,10 @@ use tempfile::TempDir;
 const PREFIX: &str = "cesto-scratch-";
 /// What a place should have free beyond twice the store, for the largest commit.
 const HEADROOM_BYTES: u64 = 32 << 20;
-/// At making a folder, while other processes take each for a leftover.
+/// Tries at making a folder, since another process may delete a new one as a leftover.
 const TRIES: usize = 16;
 
-/// Deleted when dropped. If its process is killed, the next one to come by deletes it.
+/// A folder that is deleted when dropped. If its process is killed, the next process deletes it.
 pub struct Scratch {
     folder: TempDir,
     /// Locked for as long as the folder is in use.

@@ -15,6 +15,7 @@ const BYTES: usize = 1024 * 1024;
 const DRAINED_BYTES: usize = 16 * BYTES;
 const PATIENCE: Duration = Duration::from_secs(30);
 
+/// A request's JSON body, read within this server's limits.
 pub struct Body<T>(pub T);
 
 impl<T: DeserializeOwned, S: Sync> FromRequest<S> for Body<T> {

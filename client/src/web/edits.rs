@@ -11,6 +11,7 @@ use crate::{Edit, Error, ListId, NeedId, OperationId, Result, Seen, Target};
 
 const OPERATION_BYTES: usize = 64;
 
+/// The body of `/api/edit`: an edit, with an id that makes sending it again harmless.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Operation {
@@ -41,6 +42,7 @@ impl From<&Id> for OperationId {
     }
 }
 
+/// An edit as the page sends it, with its amounts and names still as they were typed.
 #[derive(Deserialize)]
 #[serde(tag = "kind", rename_all = "snake_case", deny_unknown_fields)]
 pub enum Typed {

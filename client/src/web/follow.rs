@@ -11,9 +11,9 @@ use super::Hub;
 use super::state::Trouble;
 use crate::{Error, ListId, Update, Warning};
 
-/// Between looks at the home's revision.
+/// The time between two looks at the home's revision.
 const GLANCE: Duration = Duration::from_millis(200);
-/// After the home could not be read.
+/// The wait after the home could not be read.
 const REST: Duration = Duration::from_secs(1);
 
 /// Has one task for each list, as lists come and go.
@@ -41,7 +41,7 @@ pub async fn home(hub: Arc<Hub>) {
 async fn list(hub: Arc<Hub>, id: ListId) {
     loop {
         let mut watch = hub.device.watch(id);
-        // A joined list may turn out to be the heir of another, which has a task of its own.
+        // A joined list may turn out to be a rotated list of this home, which has its own task.
         while let Ok(update) = watch.next().await
             && update.list.id == id
         {

@@ -29,6 +29,7 @@ const HEADERS: [(&str, &str); 5] = [
     ("x-content-type-options", "nosniff"),
 ];
 
+/// What a request must show to be let in: the token, and a host and an origin of this server.
 pub struct Guard {
     /// Hashes are compared in constant time.
     token: blake3::Hash,

@@ -13,13 +13,13 @@ use super::edits::Operation;
 use super::state::{Applied, List, State, Trouble};
 use crate::{Device, Error, ListId, Result, Revision, random};
 
-/// Operations that a state names. The home remembers all of them, so this bound loses nothing.
+/// How many of the latest operations a state names. The home remembers all, so none is repeated.
 const NAMED: usize = 50;
 
 /// The device, and the state of its home that pages are shown.
 pub struct Hub {
     pub device: Device,
-    /// From `--list`.
+    /// The list that `--list` named, which a browser shows first.
     first: Option<ListId>,
     ledger: Mutex<Ledger>,
     published: watch::Sender<Arc<State>>,
@@ -28,7 +28,7 @@ pub struct Hub {
 /// What goes into the next state besides the home itself.
 #[derive(Default)]
 struct Ledger {
-    /// Of the home when it was last published. `None` if there is other news.
+    /// The home's revision in the last state. `None` if a new state is due whatever the revision.
     revision: Option<Revision>,
     applied: VecDeque<Applied>,
     troubles: HashMap<ListId, Option<Trouble>>,
@@ -132,7 +132,7 @@ impl Hub {
     }
 }
 
-/// The disk must not hold up the runtime.
+/// Runs `work` on a blocking thread, since the disk must not hold up the runtime.
 async fn off_thread<T: Send + 'static>(
     work: impl FnOnce() -> Result<T> + Send + 'static,
 ) -> Result<T> {

@@ -60,6 +60,7 @@ async fn edit(State(hub): State<Arc<Hub>>, Body(operation): Body<Operation>) -> 
     Ok(Json(hub.apply(operation).await?).into_response())
 }
 
+/// The body of `/api/new`.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct New {

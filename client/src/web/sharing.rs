@@ -15,6 +15,7 @@ use super::hub::Hub;
 use super::refusal::Answer;
 use crate::{Access, Error, ListId};
 
+/// The body of `/api/share`.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Share {
@@ -45,6 +46,7 @@ fn modules(code: &QrCode) -> Vec<String> {
     code.to_colors().chunks(code.width()).map(row).collect()
 }
 
+/// The body of `/api/join`.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Join {

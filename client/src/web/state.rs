@@ -7,9 +7,10 @@ use serde::Serialize;
 use crate::name::{ItemKey, ItemName};
 use crate::{Closure, ListId, ListView, NeedId, Note};
 
+/// The whole home at one moment.
 #[derive(Clone, Default, PartialEq, Serialize)]
 pub struct State {
-    /// Of the page's files. A page that has another is out of date.
+    /// The version of the page's files. A page that has another is out of date.
     pub version: &'static str,
     /// Differs each time that the server starts.
     pub run: String,
@@ -24,15 +25,17 @@ pub struct State {
     pub fault: Option<String>,
 }
 
+/// An operation that the home has applied.
 #[derive(Clone, PartialEq, Serialize)]
 pub struct Applied {
     pub id: String,
     /// One for each entry of an add or a set.
     pub needs: Vec<NeedId>,
-    /// Whether what it was about had gone.
+    /// Whether the item that it was about had gone, so that it changed nothing.
     pub moot: bool,
 }
 
+/// A list as the page shows it.
 #[derive(Clone, PartialEq, Serialize)]
 pub struct List {
     pub id: ListId,
@@ -43,7 +46,7 @@ pub struct List {
     pending: bool,
     read_only: bool,
     fetched: bool,
-    /// Words to follow the list's name.
+    /// If it is closed: what happened and what to do, to follow its name in a sentence.
     closed: Option<&'static str>,
     trouble: Option<Trouble>,
 }
@@ -56,6 +59,7 @@ pub struct Trouble {
     pub unreachable: bool,
 }
 
+/// A row of a list, with its amounts as text.
 #[derive(Clone, PartialEq, Serialize)]
 struct Item {
     name: ItemName,

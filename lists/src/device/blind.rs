@@ -85,7 +85,7 @@ impl<E: Environment> RemoteList<'_, E> {
         match remote.put(Bytes::new(), self.seal(&Contents::Open(list))).await {
             Ok(PutOutcome::Stored) => {
                 let clock = list.clock().clone();
-                BlindPut::Stored(AcknowledgedPut { ticket: remote.ticket, clock })
+                BlindPut::Stored(AcknowledgedPut { capability: remote.capability, clock })
             }
             Ok(PutOutcome::MergeFirst) => BlindPut::TooManySiblings,
             Err(error) => BlindPut::Failed(error),
@@ -120,7 +120,7 @@ impl Doubt {
         }
         let as_map = |clock: &Clock| DotMap::from_clock(clock.clone());
         let doubt = Self {
-            key: put.ticket.keys.public(),
+            key: put.capability.keys.public(),
             before: as_map(stored.replica.cluster_clock()),
             put: as_map(&put.clock),
         };
@@ -158,7 +158,7 @@ impl Doubt {
 
     fn load(store: &Transaction, stored: &StoredList) -> Result<Option<Self>> {
         let doubt = store.get::<Self>(&stored.key(Value::Doubt))?;
-        Ok(doubt.filter(|doubt| doubt.key == stored.ticket.keys.public()))
+        Ok(doubt.filter(|doubt| doubt.key == stored.capability.keys.public()))
     }
 }
 

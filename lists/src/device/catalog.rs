@@ -44,7 +44,7 @@ impl From<&Self> for ListRef {
 pub struct Catalog {
     /// The current one is last.
     lists: Vec<(ListId, ItemName)>,
-    /// The routers for lists that have none of their own.
+    /// The routers for lists that have none of tsuccessor own.
     pub routers: Vec<Address>,
 }
 
@@ -113,10 +113,10 @@ impl Catalog {
         self.lists.sort_by_key(|list| list.0 == id);
     }
 
-    /// `heir` takes the place of `id`, and is current if that was.
-    pub fn hand_over(&mut self, id: ListId, heir: ListId) {
+    /// Makes `successor` the current list, if `id` is.
+    pub fn hand_over(&mut self, id: ListId, successor: ListId) {
         if self.lists.last().is_some_and(|list| list.0 == id) {
-            self.choose(heir);
+            self.choose(successor);
         }
     }
 

@@ -8,7 +8,7 @@ use super::catalog::{Catalog, ListRef};
 use super::stored_list::StoredList;
 use crate::environment::Environment;
 use crate::keys::Keys;
-use crate::link::{ROUTERS, Ticket};
+use crate::link::{Capability, ROUTERS};
 use crate::list::{Fact, label};
 use crate::name::ItemKey;
 use crate::store::{Store, Transaction};
@@ -37,8 +37,9 @@ impl<S: Store, E: Environment> Device<S, E> {
             return Err(Error::Input(format!("there is a list \"{taken}\" already; {advice}")));
         }
         let random = &self.environment;
-        let ticket = Ticket { keys: Keys::generate(random), permit: None, routers: Vec::new() };
-        let mut stored = StoredList::enter(store, &name, ticket, random)?;
+        let capability =
+            Capability { keys: Keys::generate(random), permit: None, routers: Vec::new() };
+        let mut stored = StoredList::enter(store, &name, capability, random)?;
         stored.replica.state([Fact::Title(name)], random);
         stored.fetched = true;
         stored.adopt_routers(store, &self.routers)?;
@@ -87,13 +88,13 @@ impl<S: Store, E: Environment> Device<S, E> {
         }
         self.store.transact(|store| {
             let mut stored = self.find(store, &list.into())?;
-            stored.ticket.routers = routers.into();
+            stored.capability.routers = routers.into();
             stored.save(store)?;
             Ok(self.show(&stored))
         })
     }
 
-    /// Removes a list from this device alone, with any edits that are pending. Returns it as it was.
+    /// Removes a list from this device alone, with any pending edits. Returns it as it was.
     pub fn drop_list(&self, list: impl Into<ListRef>) -> DetailedResult<ListView> {
         self.store.transact(|store| {
             let stored = self.find(store, &list.into())?;

@@ -113,7 +113,7 @@ impl<S: Store, E: Environment> Device<S, E> {
 
     /// The device's routers, else the list's own, else the home's, else the default.
     fn routers_of(&self, stored: &StoredList) -> Vec<Address> {
-        let choices = [&self.routers, &stored.ticket.routers, &stored.listing.home_routers];
+        let choices = [&self.routers, &stored.capability.routers, &stored.listing.home_routers];
         let routers = choices.into_iter().find(|routers| !routers.is_empty());
         routers.cloned().unwrap_or_else(|| vec![Address::default_router()])
     }
@@ -123,7 +123,7 @@ impl<S: Store, E: Environment> Device<S, E> {
         RemoteList {
             environment: &self.environment,
             invite: self.invite.as_deref(),
-            ticket: stored.ticket.clone(),
+            capability: stored.capability.clone(),
             routers: self.routers_of(stored),
             deadline,
         }

@@ -10,7 +10,7 @@ use cesto_protocol::{Address, Digest};
 
 use super::synced::Warning;
 use crate::environment::{Environment, NetworkError};
-use crate::link::Ticket;
+use crate::link::Capability;
 use crate::list::List;
 use crate::seal::{self, Closure, Contents};
 use crate::{Error, Result};
@@ -25,7 +25,7 @@ const PAUSE: Duration = Duration::from_millis(100);
 pub struct RemoteList<'a, E> {
     pub environment: &'a E,
     pub invite: Option<&'a str>,
-    pub ticket: Ticket,
+    pub capability: Capability,
     pub routers: Vec<Address>,
     pub deadline: Time,
 }
@@ -49,10 +49,10 @@ pub struct Siblings {
 }
 
 impl Siblings {
-    pub fn open(ticket: &Ticket, found: &Found) -> Self {
+    pub fn open(capability: &Capability, found: &Found) -> Self {
         let mut siblings = Self::default();
         for value in &found.values {
-            match seal::open(&ticket.keys, value) {
+            match seal::open(&capability.keys, value) {
                 Ok(Contents::Open(list)) => siblings.lists.push(list),
                 // A rotated list lives on, which is the more useful thing to be told.
                 Ok(Contents::Closed(_)) if siblings.closed == Some(Closure::Rotated) => {}
@@ -81,13 +81,13 @@ impl<E: Environment> RemoteList<'_, E> {
         }
     }
 
-    /// Replaces what `context` has seen. Leaves the permit that worked in the ticket.
+    /// Replaces what `context` has seen. Leaves the permit that worked in the capability.
     pub async fn put(&mut self, context: Bytes, sealed: Bytes) -> Result<PutOutcome> {
-        let signer = self.ticket.keys.signer();
+        let signer = self.capability.keys.signer();
         let signer = signer.ok_or_else(|| Error::Denied("a read-only link cannot write".into()))?;
         let put = Put::signed(&signer, context, sealed);
         let own_permit = self.own_permit();
-        let mut permit = self.ticket.permit.or(own_permit);
+        let mut permit = self.capability.permit.or(own_permit);
         let mut answer = self.put_until_quorum(Put { permit, ..put.clone() }).await;
         // The invite behind the link's permit may have been withdrawn.
         if is_refusal(&answer, Code::NotInvited) && own_permit.is_some() && own_permit != permit {
@@ -100,7 +100,7 @@ impl<E: Environment> RemoteList<'_, E> {
         if answer.map_err(explain)? != Reply::Done {
             return Err(unexpected_reply());
         }
-        self.ticket.permit = permit;
+        self.capability.permit = permit;
         Ok(PutOutcome::Stored)
     }
 
@@ -108,7 +108,7 @@ impl<E: Environment> RemoteList<'_, E> {
     pub async fn close(&mut self, closure: Closure) -> Result<Closure> {
         for _ in 0..ROUNDS {
             let Some(found) = self.get(None, 0).await? else { continue };
-            let siblings = Siblings::open(&self.ticket, &found);
+            let siblings = Siblings::open(&self.capability, &found);
             if let Some(closed) = siblings.closed {
                 return Ok(closed);
             }
@@ -125,7 +125,7 @@ impl<E: Environment> RemoteList<'_, E> {
 
     /// Encrypts `contents` for this key.
     pub fn seal(&self, contents: &Contents<&List>) -> Bytes {
-        seal::seal(&self.ticket.keys, contents, self.environment)
+        seal::seal(&self.capability.keys, contents, self.environment)
     }
 
     /// Where other devices can reach the router, if it says.
@@ -138,7 +138,7 @@ impl<E: Environment> RemoteList<'_, E> {
 
     /// The permit that this device's invite gives.
     pub fn own_permit(&self) -> Option<Digest> {
-        Some(request::permit(self.invite?, &self.ticket.keys.public()))
+        Some(request::permit(self.invite?, &self.capability.keys.public()))
     }
 
     /// Sends `put` again while routers answer that they found no quorum, and there is time. Nodes
@@ -162,7 +162,7 @@ impl<E: Environment> RemoteList<'_, E> {
     }
 
     async fn call(&self, op: Op) -> Result<Reply, NetworkError> {
-        let key = self.ticket.keys.storage_key();
+        let key = self.capability.keys.storage_key();
         self.environment.call(&self.routers, key, op, self.deadline).await
     }
 }

@@ -13,7 +13,7 @@ use crate::environment::Environment;
 use crate::store::{Store, Transaction};
 
 use crate::keys::{Keys, Rotation};
-use crate::link::{ROUTERS, Ticket};
+use crate::link::{Capability, ROUTERS};
 use crate::list::{Fact, former_keys, label};
 use crate::seal::{Closure, Contents};
 use crate::{DetailedError, DetailedResult, Error, Link, ListView, Result};
@@ -67,7 +67,7 @@ impl<S: Store, E: Environment> Device<S, E> {
         let stored = self.reload(id)?;
         stored.refuse_if_closed()?;
         let remote = self.remote(&stored, deadline);
-        let Ticket { mut keys, mut permit, .. } = stored.ticket.clone();
+        let Capability { mut keys, mut permit, .. } = stored.capability.clone();
         permit = permit.or(remote.own_permit());
         if access == Access::ReadOnly || keys.is_read_only() {
             (keys, permit) = (keys.to_read_only(), None);
@@ -76,7 +76,7 @@ impl<S: Store, E: Environment> Device<S, E> {
         if unsynced.is_none() && routers.iter().any(Address::is_loopback) {
             routers = [remote.public_addresses().await, routers].concat();
         }
-        let link = Link(Ticket { keys, permit, routers: for_others(routers) });
+        let link = Link(Capability { keys, permit, routers: for_others(routers) });
         Ok(Shared { link, list: self.show(&stored), unsynced })
     }
 
@@ -98,15 +98,15 @@ impl<S: Store, E: Environment> Device<S, E> {
 
         // A router that will not make the new key must say so before the old one is given up.
         let keys = Keys::generate(&self.environment);
-        let ticket = Ticket { keys, permit: None, ..stored.ticket.clone() };
-        let mut remote = RemoteList { ticket, ..self.remote(&stored, deadline) };
+        let capability = Capability { keys, permit: None, ..stored.capability.clone() };
+        let mut remote = RemoteList { capability, ..self.remote(&stored, deadline) };
         let sealed = remote.seal(&Contents::Open(stored.replica.list()));
         if remote.put(Default::default(), sealed).await? == PutOutcome::MergeFirst {
             return Err(contended().into());
         }
-        let new = remote.ticket;
+        let new = remote.capability;
         let stored = self.amend(stored.id(), |stored| {
-            let old_signer = stored.ticket.keys.signer();
+            let old_signer = stored.capability.keys.signer();
             let rotation = old_signer.map(|signer| Rotation::new(&signer, new.keys.public()));
             let fact = rotation.map(|rotation| Fact::Rotation(rotation.into()));
             stored.replica.state(fact, &self.environment);
@@ -146,28 +146,29 @@ impl<S: Store, E: Environment> Device<S, E> {
     }
 
     /// Enters the list that a link names, or updates its keys and routers if it is here already.
-    fn remember(&self, store: &mut Transaction, mut ticket: Ticket) -> Result<StoredList> {
-        let (key, lists) = (ticket.keys.public(), StoredList::load_all(store, &self.environment)?);
-        let moved_on = |r: &StoredList| former_keys(r.replica.list(), r.ticket.keys.public());
+    fn remember(&self, store: &mut Transaction, mut capability: Capability) -> Result<StoredList> {
+        let (key, lists) =
+            (capability.keys.public(), StoredList::load_all(store, &self.environment)?);
+        let moved_on = |r: &StoredList| former_keys(r.replica.list(), r.capability.keys.public());
         if lists.iter().any(|stored| moved_on(stored).contains(&key)) {
             return Err(closed_link(Closure::Rotated));
         }
-        ticket.routers = distinct(self.routers.iter().chain(&ticket.routers).cloned());
-        let mut stored = match lists.into_iter().find(|r| r.ticket.keys.public() == key) {
+        capability.routers = distinct(self.routers.iter().chain(&capability.routers).cloned());
+        let mut stored = match lists.into_iter().find(|r| r.capability.keys.public() == key) {
             Some(known) => known,
             None => StoredList::enter(
                 store,
                 &label("a list", UNNAMED)?,
-                ticket.clone(),
+                capability.clone(),
                 &self.environment,
             )?,
         };
-        if stored.ticket.keys.is_read_only() && !ticket.keys.is_read_only() {
-            stored.ticket.keys = ticket.keys;
+        if stored.capability.keys.is_read_only() && !capability.keys.is_read_only() {
+            stored.capability.keys = capability.keys;
         }
-        stored.ticket.permit = ticket.permit.or(stored.ticket.permit);
-        stored.ticket.routers.clone_from(&ticket.routers);
-        stored.adopt_routers(store, &ticket.routers)?;
+        stored.capability.permit = capability.permit.or(stored.capability.permit);
+        stored.capability.routers.clone_from(&capability.routers);
+        stored.adopt_routers(store, &capability.routers)?;
         stored.save(store)?;
         Catalog::update(store, |catalog| catalog.choose(stored.id()))?;
         Ok(stored)
@@ -181,7 +182,7 @@ impl<S: Store, E: Environment> Device<S, E> {
             stored.refuse_unless_writable()?;
             for old in &stored.left_by_rotation {
                 let mut remote =
-                    RemoteList { ticket: old.clone(), ..self.remote(&stored, deadline) };
+                    RemoteList { capability: old.clone(), ..self.remote(&stored, deadline) };
                 remote.close(Closure::Dropped).await?;
             }
             if self.remote(&stored, deadline).close(Closure::Dropped).await? == Closure::Rotated {

@@ -6,7 +6,7 @@ use cesto_protocol::{Address, Clock, Digest};
 use serde::{Deserialize, Serialize};
 
 use super::catalog::Catalog;
-use crate::link::{ROUTERS, Ticket};
+use crate::link::{Capability, ROUTERS};
 use crate::list::{Replica, show};
 use crate::name::ItemName;
 use crate::store::Transaction;
@@ -15,9 +15,10 @@ use crate::{Closure, Error, ListId, ListView, OperationId, Random, Result};
 /// A list, its keys, and how it stands with the cluster.
 #[derive(Serialize, Deserialize)]
 pub struct StoredList {
+    /// Not stored here: [`load`](Self::load) fills it in from the catalog.
     #[serde(skip, default = "Listing::unknown")]
     pub listing: Listing,
-    pub ticket: Ticket,
+    pub capability: Capability,
     pub replica: Replica,
     pub closed: Option<Closure>,
     /// False from a join until the list first arrives.
@@ -25,7 +26,7 @@ pub struct StoredList {
     /// The digest of the cluster's copy when it last had nothing that this device lacks.
     pub seen: Option<Digest>,
     /// Keys that a rotation has left, and that are still to be closed.
-    pub left_by_rotation: Vec<Ticket>,
+    pub left_by_rotation: Vec<Capability>,
     /// The numbers of the edits that can be undone.
     pub history: Range<u64>,
 }
@@ -47,7 +48,7 @@ impl Listing {
 /// A put that the cluster has acknowledged.
 pub struct AcknowledgedPut {
     /// The key that it went to, with the permit that worked.
-    pub ticket: Ticket,
+    pub capability: Capability,
     /// The clock of the list that was put.
     pub clock: Clock,
 }
@@ -89,7 +90,7 @@ impl StoredList {
     pub fn enter(
         store: &mut Transaction,
         name: &ItemName,
-        ticket: Ticket,
+        capability: Capability,
         random: &dyn Random,
     ) -> Result<Self> {
         let id = ListId::random(random);
@@ -100,7 +101,7 @@ impl StoredList {
         })?;
         Ok(Self {
             listing,
-            ticket,
+            capability,
             replica: Replica::new(store.identity(), random),
             closed: None,
             fetched: false,
@@ -147,8 +148,8 @@ impl StoredList {
     /// Gives `routers` to the list and to the home, where they have none.
     pub fn adopt_routers(&mut self, store: &mut Transaction, routers: &[Address]) -> Result<()> {
         let routers = &routers[..routers.len().min(ROUTERS)];
-        if self.ticket.routers.is_empty() {
-            self.ticket.routers = routers.into();
+        if self.capability.routers.is_empty() {
+            self.capability.routers = routers.into();
         }
         if self.listing.home_routers.is_empty() {
             Catalog::update(store, |catalog| catalog.routers = routers.into())?;
@@ -161,29 +162,29 @@ impl StoredList {
     /// that it was given until then may have been mistyped.
     pub fn keep_routers(&mut self, store: &mut Transaction, routers: &[Address]) -> Result<()> {
         let untried = self.replica.cluster_clock().is_empty()
-            && !routers.iter().any(|router| self.ticket.routers.contains(router));
+            && !routers.iter().any(|router| self.capability.routers.contains(router));
         if untried {
-            if self.ticket.routers == self.listing.home_routers {
+            if self.capability.routers == self.listing.home_routers {
                 self.listing.home_routers.clear();
             }
-            self.ticket.routers.clear();
+            self.capability.routers.clear();
         }
         self.adopt_routers(store, routers)
     }
 
     /// Notes that the cluster took a put, unless the list has moved to another key since.
-    pub fn acknowledge(&mut self, AcknowledgedPut { ticket, clock }: AcknowledgedPut) {
-        if self.ticket.keys == ticket.keys {
+    pub fn acknowledge(&mut self, AcknowledgedPut { capability, clock }: AcknowledgedPut) {
+        if self.capability.keys == capability.keys {
             self.replica.acknowledge(clock);
-            (self.ticket.permit, self.seen) = (ticket.permit, None);
+            (self.capability.permit, self.seen) = (capability.permit, None);
         }
     }
 
     /// Moves the list to another key, where nothing of it is known to be. Returns the old one.
-    pub fn rekey(&mut self, ticket: Ticket) -> Ticket {
+    pub fn rekey(&mut self, capability: Capability) -> Capability {
         (self.closed, self.seen) = (None, None);
         self.replica.forget_cluster();
-        std::mem::replace(&mut self.ticket, ticket)
+        std::mem::replace(&mut self.capability, capability)
     }
 
     pub fn refuse_if_closed(&self) -> Result<()> {
@@ -192,7 +193,7 @@ impl StoredList {
 
     pub fn refuse_unless_writable(&self) -> Result<()> {
         self.refuse_if_closed()?;
-        if self.ticket.keys.is_read_only() {
+        if self.capability.keys.is_read_only() {
             let name = &self.listing.name;
             let advice = "ask for a link that can edit, and join that";
             return Err(Error::Denied(format!("\"{name}\" is read-only here; {advice}")));
@@ -202,7 +203,7 @@ impl StoredList {
 
     /// Whether there is something for the cluster, and the right to put it.
     pub fn has_news(&self) -> bool {
-        self.replica.is_pending() && !self.ticket.keys.is_read_only()
+        self.replica.is_pending() && !self.capability.keys.is_read_only()
     }
 
     pub fn view(&self, routers: Vec<Address>) -> ListView {
@@ -218,7 +219,7 @@ impl StoredList {
             chosen_aisles: shown.chosen_aisles,
             pending,
             pending_edits: if pending { replica.pending_edits() } else { 0 },
-            read_only: self.ticket.keys.is_read_only(),
+            read_only: self.capability.keys.is_read_only(),
             closed: self.closed,
             fetched: self.fetched,
             can_undo: !self.history.is_empty() && self.refuse_unless_writable().is_ok(),

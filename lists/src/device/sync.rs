@@ -20,7 +20,7 @@ use super::synced::{Synced, Warning};
 use super::{Device, suggestions};
 use crate::environment::Environment;
 use crate::keys::Keys;
-use crate::link::Ticket;
+use crate::link::Capability;
 use crate::list::{self, List};
 use crate::seal::{self, Closure, Contents};
 use crate::store::{Store, Transaction};
@@ -63,7 +63,8 @@ impl<S: Store, E: Environment> Device<S, E> {
         };
         // Old keys are closed only now, when the list is safe under its new one.
         for old in &stored.left_by_rotation {
-            let mut remote = RemoteList { ticket: old.clone(), ..self.remote(stored, deadline) };
+            let mut remote =
+                RemoteList { capability: old.clone(), ..self.remote(stored, deadline) };
             remote.close(Closure::Rotated).await?;
             self.amend(synced.list.id, |stored| {
                 stored.left_by_rotation.retain(|other| other.keys != old.keys);
@@ -100,7 +101,7 @@ impl<S: Store, E: Environment> Device<S, E> {
         let (sent, mut news) = (blind_put.is_some(), Vec::new());
         for _ in 0..ROUNDS {
             let Merged { mut synced, to_put } = self.store.transact(|store| {
-                self.merge(store, id, &remote.ticket, &found, blind_put.take())
+                self.merge(store, id, &remote.capability, &found, blind_put.take())
             })?;
             // A joined list may have turned out to be one that the device has already.
             id = synced.list.id;
@@ -108,7 +109,7 @@ impl<S: Store, E: Environment> Device<S, E> {
             let Some((clock, sealed)) = to_put else { return Ok(Synced { news, sent, ..synced }) };
             match remote.put(found.context, sealed).await {
                 Ok(PutOutcome::Stored) => {
-                    let put = AcknowledgedPut { ticket: remote.ticket, clock };
+                    let put = AcknowledgedPut { capability: remote.capability, clock };
                     let stored = self.amend(id, |stored| stored.acknowledge(put))?;
                     return Ok(Synced { list: self.show(&stored), news, sent: true, ..synced });
                 }
@@ -149,17 +150,17 @@ impl<S: Store, E: Environment> Device<S, E> {
         &self,
         store: &mut Transaction,
         id: ListId,
-        ticket: &Ticket,
+        capability: &Capability,
         found: &Found,
         blind_put: Option<AcknowledgedPut>,
     ) -> Result<Merged> {
         let random = &self.environment;
         let mut stored = StoredList::load(store, id, random)?;
-        if stored.ticket.keys.public() != ticket.keys.public() {
+        if stored.capability.keys.public() != capability.keys.public() {
             // The list was rotated while the get was out.
             return Ok(Merged { synced: Synced::quiet(self.show(&stored), None), to_put: None });
         }
-        let Siblings { lists, closed, mut warnings } = Siblings::open(ticket, found);
+        let Siblings { lists, closed, mut warnings } = Siblings::open(capability, found);
         let mut news = Vec::new();
         stored.keep_routers(store, &self.routers_of(&stored))?;
         stored.closed = stored.closed.or(closed);
@@ -184,11 +185,11 @@ impl<S: Store, E: Environment> Device<S, E> {
 
         let untidy = stored.fetched && (found.values.len() >= UNTIDY || !warnings.is_empty());
         let may_put = stored.closed.is_none()
-            && !ticket.keys.is_read_only()
+            && !capability.keys.is_read_only()
             && !warnings.contains(&Warning::NewerFormat);
         let to_put = (may_put && (stored.has_news() || untidy)).then(|| {
             let list = stored.replica.list();
-            (list.clock().clone(), seal::seal(&ticket.keys, &Contents::Open(list), random))
+            (list.clock().clone(), seal::seal(&capability.keys, &Contents::Open(list), random))
         });
         if found_only_own_put {
             warnings.push(Warning::NotRead);
@@ -208,7 +209,7 @@ fn merge_siblings(
     let ours = stored.replica.list();
     let knows = |theirs: &List| theirs.clock() <= ours.clock();
     let before = (!siblings.iter().all(knows)).then(|| show(ours));
-    stored.replica.merge_cluster(siblings, !stored.ticket.keys.is_read_only(), random);
+    stored.replica.merge_cluster(siblings, !stored.capability.keys.is_read_only(), random);
     let list = stored.replica.list();
     if list.len() > DOTS
         || list.clock().dots.len() > ACTORS
@@ -233,15 +234,15 @@ fn first_arrival(
     siblings: &[List],
     random: &dyn Random,
 ) -> Result<StoredList> {
-    let key = joined.ticket.keys.public();
+    let key = joined.capability.keys.public();
     let former: Vec<_> = siblings.iter().flat_map(|list| list::former_keys(list, key)).collect();
     let is_former = |keys: &Keys| former.contains(&keys.public());
     let others = if former.is_empty() { Vec::new() } else { StoredList::load_all(store, random)? };
-    if let Some(mut rotated) = others.into_iter().find(|other| is_former(&other.ticket.keys)) {
+    if let Some(mut rotated) = others.into_iter().find(|other| is_former(&other.capability.keys)) {
         Catalog::update(store, |catalog| catalog.hand_over(joined.id(), rotated.id()))?;
         joined.erase(store)?;
         rotated.replica.merge(joined.replica.list().clone(), false, random);
-        rotated.rekey(joined.ticket);
+        rotated.rekey(joined.capability);
         joined = rotated;
     }
     let title = siblings.iter().filter_map(list::title).max();

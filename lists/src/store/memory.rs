@@ -9,6 +9,7 @@ use cesto_protocol::Digest;
 use super::transaction::{Snapshot, Store, Transaction};
 use crate::{Error, Result};
 
+/// Encoded values by their keys.
 type Values = BTreeMap<Vec<u8>, Vec<u8>>;
 
 /// A [`Store`] that lasts as long as one of its clones.
