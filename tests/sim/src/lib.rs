@@ -2,8 +2,8 @@
 //!
 //! A [`World`] runs their state machines on a network, disks and a clock that exist only in
 //! memory. Everything random comes from one seed, so a seed replays a run exactly. Scenario tests
-//! steer a world by hand; [`run`] lets a nemesis loose on one while clients work, and then checks
-//! the store's promises.
+//! steer a world by hand; [`run`] lets a nemesis loose on one while clients and shoppers work, and
+//! then checks the promises of the store and of the list.
 
 mod answers;
 mod calls;
@@ -12,12 +12,14 @@ mod device;
 mod disk;
 pub mod figures;
 mod history;
+mod list_history;
 mod neighbours;
 mod nemesis;
 mod network;
 mod phone;
 mod process;
 mod run;
+mod shopping;
 mod workload;
 mod world;
 

@@ -48,6 +48,7 @@ fn run_seeds(options: &Options) -> bool {
                 passed += 1;
                 all.served += summary.served;
                 all.refused += summary.refused;
+                all.edits += summary.edits;
                 all.faults += summary.faults;
             }
             Err(failure) => {
@@ -58,8 +59,10 @@ fn run_seeds(options: &Options) -> bool {
             }
         }
     }
-    let Summary { served, refused, faults, .. } = all;
-    println!("{passed} seeds passed: {faults} faults, {served} requests served, {refused} not");
+    let Summary { served, refused, edits, faults, .. } = all;
+    println!(
+        "{passed} seeds passed: {faults} faults, {served} requests served, {refused} not, {edits} edits"
+    );
     passed == options.seeds
 }
 

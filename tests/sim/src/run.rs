@@ -9,6 +9,7 @@ use cesto_node::admin::{Answer, Command};
 use crate::neighbours::{Neighbours, THEIR_PREFIX};
 use crate::nemesis::{Fault, Nemesis};
 use crate::network::Weather;
+use crate::shopping::Shopping;
 use crate::workload::Workload;
 use crate::world::World;
 
@@ -25,6 +26,8 @@ pub struct Summary {
     pub served: u64,
     /// Attempts that were refused or not answered.
     pub refused: u64,
+    /// Edits that shoppers made.
+    pub edits: u64,
     /// Moves of the nemesis.
     pub faults: u64,
     /// Frames, ticks and syncs.
@@ -61,6 +64,7 @@ pub fn run(seed: u64, nodes: Option<usize>) -> Result<Summary, Failure> {
 
 fn simulate(seed: u64, nodes: Option<usize>) -> Result<Summary, String> {
     let mut run = Run::begin(seed, nodes)?;
+    run.shopping = Some(Shopping::begin(&mut run.world, &run.nemesis.routers, !is_calm(seed))?);
     let mut faults = Fault::CALM.to_vec();
     if is_calm(seed) {
         let longest = Duration::from_millis(150);
@@ -73,7 +77,7 @@ fn simulate(seed: u64, nodes: Option<usize>) -> Result<Summary, String> {
         faults.extend([Fault::OldDisk, Fault::Reuse]);
     }
     run.storm(&faults, STORM)?;
-    let Run { mut world, nemesis, workload, struck, .. } = run;
+    let Run { mut world, nemesis, workload, shopping, struck, .. } = run;
     mend(&mut world, faults.contains(&Fault::Damage))?;
     for node in world.nodes() {
         if !world.node(node).is_some_and(|node| node.trees_match_records()) {
@@ -83,8 +87,10 @@ fn simulate(seed: u64, nodes: Option<usize>) -> Result<Summary, String> {
     nemesis.neighbours.check_keys(&world)?;
     let via = world.nodes()[0];
     workload.check_all(&mut world, via)?;
+    let mut shopping = shopping.expect("it began before the storm");
+    shopping.check_all(&mut world)?;
     let Workload { served, refused, .. } = workload;
-    Ok(Summary { served, refused, faults: struck, events: world.events() })
+    Ok(Summary { served, refused, edits: shopping.edits, faults: struck, events: world.events() })
 }
 
 fn is_calm(seed: u64) -> bool {
@@ -102,6 +108,8 @@ struct Run {
     workload: Workload,
     /// That of the neighbour's clients.
     their_workload: Workload,
+    /// `None` until there is a cluster to share a list on.
+    shopping: Option<Shopping>,
     struck: u64,
 }
 
@@ -130,6 +138,7 @@ impl Run {
             nemesis: Nemesis::new(nodes, routers, neighbours),
             workload: Workload::new("key", size.max(6), keys, is_calm(seed)),
             their_workload: Workload::new(THEIR_PREFIX, 2, 10, false),
+            shopping: None,
             struck: 0,
             world,
         };
@@ -156,7 +165,7 @@ impl Run {
 
     /// Lets the nemesis strike while clients work, and then the cluster settle.
     fn storm(&mut self, faults: &[Fault], length: Duration) -> Result<(), String> {
-        let Self { world, nemesis, workload, their_workload, struck } = self;
+        let Self { world, nemesis, workload, their_workload, shopping, struck } = self;
         let end = world.now() + length;
         while world.now() < end {
             let lull = world.now() + Duration::from_millis(world.rng.u64(..1200));
@@ -167,6 +176,9 @@ impl Run {
             while world.now() < lull {
                 world.run_for(STEP);
                 workload.step(world, &servers)?;
+                if let Some(shopping) = shopping {
+                    shopping.step(world)?;
+                }
                 if !theirs.is_empty() {
                     their_workload.step(world, &theirs)?;
                 }

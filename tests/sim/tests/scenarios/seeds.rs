@@ -6,7 +6,10 @@ use cesto_sim::run;
 fn the_first_seeds_keep_every_promise() {
     for seed in 0..8 {
         let summary = run(seed, None).unwrap_or_else(|failure| panic!("{failure}"));
-        assert!(summary.served > 50 && summary.faults > 5, "seed {seed}: {summary:?}");
+        assert!(
+            summary.served > 50 && summary.faults > 5 && summary.edits > 20,
+            "seed {seed}: {summary:?}"
+        );
     }
 }
 
