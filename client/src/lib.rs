@@ -20,6 +20,7 @@ pub mod cli;
 mod device;
 mod qr;
 mod random;
+mod runtime;
 mod store;
 mod web;
 

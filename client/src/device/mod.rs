@@ -1,9 +1,8 @@
 //! The library's front door: the device of `cesto_lists`, on a home folder, ZeroMQ and tokio.
 //!
 //! Every rule is in that crate. Here it gets its [store](crate::store) and its [`system`], and its
-//! futures get a [`runtime`].
+//! futures get a [runtime](crate::runtime).
 
-mod runtime;
 mod system;
 #[cfg(test)]
 mod tests;
@@ -20,9 +19,9 @@ use cesto_lists::{
 };
 use futures_util::stream::{self, BoxStream, StreamExt};
 
-use self::runtime::off_runtime;
 use self::system::System;
 use crate::Address;
+use crate::runtime::off_runtime;
 use crate::store::{HomeStore, Revision};
 
 /// The device of `cesto_lists`, on this machine.

@@ -11,8 +11,8 @@ use cesto_lists::Random;
 use cesto_lists::environment::{Network, NetworkError, Timer};
 use tokio::time::{Instant, sleep_until};
 
-use super::runtime::on_runtime;
 use crate::random;
+use crate::runtime::on_runtime;
 
 /// Sets of routers that stay connected.
 const CONNECTED: usize = 32;

@@ -16,12 +16,14 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use cesto_common::Digest;
-use cesto_lists::store::{Snapshot, Store, Transaction};
+use cesto_lists::environment::Timer;
+use cesto_lists::store::{GLANCE, Snapshot, Store, Transaction};
 use serde::{Deserialize, Serialize};
 
 use self::database::Database;
 use self::home::Home;
 pub use self::home::Revision;
+use crate::runtime::on_runtime;
 use crate::{Error, Result};
 
 const EPOCH_KEY: &[u8] = b"epoch";
@@ -81,6 +83,17 @@ impl Store for HomeStore {
 
     fn revision(&self) -> Revision {
         self.0.revision()
+    }
+
+    /// Looks from a task, so that an idle watch wakes no blocking thread.
+    async fn changed(&self, seen: Revision, _: &impl Timer) {
+        let home = self.0.clone();
+        on_runtime(async move {
+            while home.revision() == seen {
+                tokio::time::sleep(GLANCE).await;
+            }
+        })
+        .await;
     }
 }
 

@@ -19,8 +19,6 @@ use crate::{DetailedResult, Error, ListId, ListView, Result};
 
 /// How long one get waits for a change. A router that went silent is noticed after this.
 const WAIT_MS: u32 = 20_000;
-/// The time between two looks at the store's revision.
-const GLANCE: Duration = Duration::from_millis(50);
 /// The wait after a failure. It doubles with each further one, up to the longest.
 const FIRST_BACKOFF: Duration = Duration::from_millis(250);
 const LONGEST_BACKOFF: Duration = Duration::from_secs(2);
@@ -132,10 +130,13 @@ impl<S: Store, E: Environment> Device<S, E> {
 impl<S: Store, E: Environment, F: Future<Output = Done>> Watch<S, E, F> {
     async fn next(&mut self) -> DetailedResult<Update> {
         loop {
-            if let Some(update) = self.look()? {
+            let revision = self.device.store.revision();
+            if let Some(update) = self.look(revision)? {
                 return Ok(update);
             }
-            let done = match select(&mut self.job, pin!(self.device.sleep(GLANCE))).await {
+            let Device { store, environment, .. } = &self.device;
+            let changed = store.changed(revision, environment);
+            let done = match select(&mut self.job, pin!(changed)).await {
                 Either::Left((done, _)) => done,
                 Either::Right(_) => continue,
             };
@@ -147,13 +148,12 @@ impl<S: Store, E: Environment, F: Future<Output = Done>> Watch<S, E, F> {
     }
 
     /// Reads the list if anything may have changed, and starts a sync if the change calls for one.
-    fn look(&mut self) -> DetailedResult<Option<Update>> {
-        let revision = Some(self.device.store.revision());
-        if revision == self.revision {
+    fn look(&mut self, revision: S::Revision) -> DetailedResult<Option<Update>> {
+        if Some(revision) == self.revision {
             return Ok(None);
         }
         let list = self.device.show(&self.device.read(&self.list)?);
-        (self.revision, self.list) = (revision, list.id.into());
+        (self.revision, self.list) = (Some(revision), list.id.into());
         let was = self.shown.as_ref().map(|shown| &shown.list);
         let has_moved =
             was.is_some_and(|was| (was.closed, &was.routers) != (list.closed, &list.routers));

@@ -7,4 +7,4 @@ mod memory;
 mod transaction;
 
 pub use self::memory::MemoryStore;
-pub use self::transaction::{STORE_VERSION, Snapshot, Store, Transaction, Writes};
+pub use self::transaction::{GLANCE, STORE_VERSION, Snapshot, Store, Transaction, Writes};

@@ -1,16 +1,21 @@
 //! What a store must do, and the transaction that a device works in.
 
 use std::collections::BTreeMap;
+use std::time::Duration;
 
 use cesto_protocol::Digest;
 use cesto_protocol::codec::{self, DecodeError};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use crate::environment::Timer;
 use crate::{Error, Result};
 
 /// The format version of everything in a home.
 pub const STORE_VERSION: u8 = 1;
+
+/// How soon a store notices that its revision has changed.
+pub const GLANCE: Duration = Duration::from_millis(50);
 
 /// New values by key. `None` deletes. No key may be the start of another.
 pub type Writes = BTreeMap<Vec<u8>, Option<Vec<u8>>>;
@@ -18,7 +23,7 @@ pub type Writes = BTreeMap<Vec<u8>, Option<Vec<u8>>>;
 /// One device's storage. Clones are handles to the same data.
 pub trait Store: Clone {
     /// Stands for the state of the data.
-    type Revision: PartialEq;
+    type Revision: Copy + PartialEq;
 
     /// Runs `work` with no other transaction beside it. If `work` succeeds, all of its writes are
     /// durable before anything that depends on them is shown or sent. If not, none is made.
@@ -27,9 +32,19 @@ pub trait Store: Clone {
         work: impl FnOnce(&mut Transaction) -> Result<T, E>,
     ) -> Result<T, E>;
 
-    /// Differs from an earlier revision if any handle has committed a write since. A watch asks
+    /// Differs from an earlier revision if any handle has committed a write since. It is asked for
     /// often, so it must be cheap.
     fn revision(&self) -> Self::Revision;
+
+    /// Ends once the revision is no longer `seen`. Unless a store has a cheaper way, this looks
+    /// after each [`GLANCE`].
+    fn changed(&self, seen: Self::Revision, timer: &impl Timer) -> impl Future<Output = ()> {
+        async move {
+            while self.revision() == seen {
+                timer.sleep_until(timer.now() + GLANCE).await;
+            }
+        }
+    }
 }
 
 /// A store's data as a transaction found it.
