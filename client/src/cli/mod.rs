@@ -26,6 +26,7 @@ pub use args::{Command, EXAMPLES, Options};
 
 use self::session::Session;
 use crate::Error;
+use crate::store::defer_interrupts;
 
 /// Runs a command, and reports any failure.
 pub fn run(options: Options, command: Command) -> ExitCode {
@@ -40,6 +41,10 @@ pub fn run(options: Options, command: Command) -> ExitCode {
 }
 
 fn dispatch(session: &Session, command: Command) -> anyhow::Result<()> {
+    // The page's server stops by itself on a signal.
+    if !matches!(command, Command::Web { .. }) {
+        defer_interrupts()?;
+    }
     match command {
         Command::Add { entry, literal } => edits::add(session, &entry.join(" "), literal),
         Command::Check { entry } => edits::check(session, &entry.join(" ")),

@@ -8,6 +8,7 @@ mod database;
 mod fsync;
 mod home;
 mod image;
+mod interrupts;
 mod scratch;
 #[cfg(test)]
 mod tests;
@@ -23,6 +24,7 @@ use serde::{Deserialize, Serialize};
 use self::database::Database;
 use self::home::Home;
 pub use self::home::Revision;
+pub use self::interrupts::defer_interrupts;
 use crate::runtime::on_runtime;
 use crate::{Error, Result};
 

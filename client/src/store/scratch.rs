@@ -8,6 +8,8 @@ use std::path::{Path, PathBuf};
 use rustix::fs::{Mode, OFlags};
 use tempfile::TempDir;
 
+use super::interrupts::Deferral;
+
 const PREFIX: &str = "cesto-scratch-";
 /// What a place should have free beyond twice the store, for the largest commit.
 const HEADROOM_BYTES: u64 = 32 << 20;
@@ -19,6 +21,8 @@ pub struct Scratch {
     folder: TempDir,
     /// Locked for as long as the folder is in use.
     _lock: File,
+    /// Last, so that it ends only once the folder is gone.
+    _deferral: Deferral,
 }
 
 /// Where a store of `bytes` can be copied to, best first. Memory comes before any disk: it is
@@ -39,13 +43,16 @@ fn free_bytes(place: &Path) -> u64 {
 impl Scratch {
     pub fn new_in(place: &Path) -> io::Result<Self> {
         remove_leftovers(place);
+        let _deferral = Deferral::begin();
         let mut builder = tempfile::Builder::new();
         // sled makes its files readable to all, and they hold the lists' secrets.
         builder.prefix(PREFIX).permissions(Permissions::from_mode(0o700));
         for _ in 0..TRIES {
             let folder = builder.tempdir_in(place)?;
             match lock(folder.path()) {
-                Ok(Some(_lock)) if folder.path().exists() => return Ok(Self { folder, _lock }),
+                Ok(Some(_lock)) if folder.path().exists() => {
+                    return Ok(Self { folder, _lock, _deferral });
+                }
                 Err(error) if error.kind() != io::ErrorKind::NotFound => return Err(error),
                 // Until it was locked, it looked like a leftover to another process.
                 _ => {}

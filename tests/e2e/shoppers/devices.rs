@@ -12,7 +12,7 @@ use data_encoding::BASE32_NOPAD;
 use ed25519_dalek::SigningKey;
 
 use super::{converge, link, pair, rows};
-use crate::harness::{Cluster, DEADLINE, block_on};
+use crate::harness::{Cluster, DEADLINE, Device, block_on, wait_for};
 
 /// Copies over whatever is there, as a careless restore does.
 fn copy(from: &Path, to: &Path) {
@@ -167,4 +167,28 @@ fn a_sibling_of_a_newer_format_gets_a_warning_and_is_not_overwritten() {
     phone.run(&["sync"]).fails(1, "upgrade");
     assert_eq!(rows(&phone), ["figs", "milk", "tea"]);
     laptop.run(&["sync"]).fails(0, "newer");
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn ctrl_c_leaves_no_copy_of_the_store_behind() {
+    let device = Device::offline();
+    let items: Vec<String> = (0..2000).map(|number| format!("item{number}")).collect();
+    device.ok(&["add", &items.join(",")]);
+    let scratch_of = |pid| {
+        let open = std::fs::read_dir(format!("/proc/{pid}/fd")).ok()?.flatten();
+        let mut paths = open.filter_map(|entry| std::fs::read_link(entry.path()).ok());
+        paths.find(|path| path.is_dir() && path.to_string_lossy().contains("cesto-scratch-"))
+    };
+    let scratch = wait_for("a command is interrupted with its store open", || {
+        let mut command = device.cmd(&["add", "milk"]).spawn();
+        while command.is_running() {
+            if let Some(scratch) = scratch_of(command.pid()) {
+                command.signal(rustix::process::Signal::INT);
+                return command.wait().status.is_none().then_some(scratch);
+            }
+        }
+        None
+    });
+    assert!(!scratch.exists(), "{}", scratch.display());
 }
