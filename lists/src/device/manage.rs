@@ -40,7 +40,7 @@ impl<S: Store, E: Environment> Device<S, E> {
         let capability =
             Capability { keys: Keys::generate(random), permit: None, routers: Vec::new() };
         let mut stored = StoredList::enter(store, &name, capability, random)?;
-        stored.replica.state([Fact::Title(name)], random);
+        stored.replica.add_facts([Fact::Title(name)], random);
         stored.fetched = true;
         stored.adopt_routers(store, &self.routers)?;
         stored.save(store)?;

@@ -6,7 +6,7 @@ use bytes::Bytes;
 use cesto_protocol::codec::DecodeError;
 use cesto_protocol::machine::Time;
 use cesto_protocol::request::{self, Code, Found, Get, Op, Put, Reply};
-use cesto_protocol::{Address, Digest};
+use cesto_protocol::{Address, Digest, Key};
 
 use super::synced::Warning;
 use crate::environment::{Environment, NetworkError};
@@ -123,6 +123,21 @@ impl<E: Environment> RemoteList<'_, E> {
         Err(contended())
     }
 
+    /// Fails unless one of the key's own nodes answers. A get of the list cannot show that, since
+    /// fallbacks answer it once they hold a blind put. But they never say "no value" by themselves,
+    /// so this gets an unused key of the same partition.
+    pub async fn reach_a_primary(&self) -> Result<()> {
+        let (list, partition) = (self.capability.keys.public(), self.key().partition());
+        let unused = |number: u64| {
+            let mut key = list;
+            key[..8].copy_from_slice(&number.to_le_bytes());
+            Key::List(key)
+        };
+        let key = (0..).map(unused).find(|key| key.partition() == partition);
+        let key = key.expect("about one key in 4,096 falls in each partition");
+        self.call_about(key, Op::Get(Get::default())).await.map(drop).map_err(explain)
+    }
+
     /// Encrypts `contents` for this key.
     pub fn seal(&self, contents: &Contents<&List>) -> Bytes {
         seal::seal(&self.capability.keys, contents, self.environment)
@@ -161,8 +176,15 @@ impl<E: Environment> RemoteList<'_, E> {
         answer
     }
 
+    fn key(&self) -> Key {
+        self.capability.keys.storage_key()
+    }
+
     async fn call(&self, op: Op) -> Result<Reply, NetworkError> {
-        let key = self.capability.keys.storage_key();
+        self.call_about(self.key(), op).await
+    }
+
+    async fn call_about(&self, key: Key, op: Op) -> Result<Reply, NetworkError> {
         self.environment.call(&self.routers, key, op, self.deadline).await
     }
 }

@@ -85,6 +85,8 @@ impl<S: Store, E: Environment> Device<S, E> {
         let deadline = self.environment.now() + PATIENCE;
         let stored = self.read(&list.into())?;
         stored.refuse_unless_writable()?;
+        // Fallbacks alone may lack the edits of others, and so would the new key.
+        self.remote(&stored, deadline).reach_a_primary().await?;
         let synced = self.sync_stored(&stored, deadline).await?;
         if synced.warnings.contains(&Warning::NewerFormat) {
             return Err(newer_format().into());
@@ -109,7 +111,7 @@ impl<S: Store, E: Environment> Device<S, E> {
             let old_signer = stored.capability.keys.signer();
             let rotation = old_signer.map(|signer| Rotation::new(&signer, new.keys.public()));
             let fact = rotation.map(|rotation| Fact::Rotation(rotation.into()));
-            stored.replica.state(fact, &self.environment);
+            stored.replica.add_facts(fact, &self.environment);
             let old = stored.rekey(new);
             stored.left_by_rotation.push(old);
         })?;

@@ -111,12 +111,12 @@ impl Replica {
     pub fn undo(&mut self, steps: &mut Steps, random: &dyn Random) {
         let restored = steps.reverse(&mut self.list);
         if steps.took_effect() {
-            self.state(restored, random);
+            self.add_facts(restored, random);
         }
     }
 
     /// Adds facts, as one edit.
-    pub fn state(&mut self, facts: impl IntoIterator<Item = Fact>, random: &dyn Random) {
+    pub fn add_facts(&mut self, facts: impl IntoIterator<Item = Fact>, random: &dyn Random) {
         self.ensure_dots(random);
         for fact in facts.into_iter().filter(|fact| !matches!(fact, Fact::Mark(_))) {
             self.insert(fact);
@@ -132,7 +132,7 @@ impl Replica {
             self.marks.retain(|(actor, ..)| *actor != self.actor);
             self.take_new_actor(random);
             if can_write {
-                self.state(unsent.into_iter().map(|(_, fact)| fact), random);
+                self.add_facts(unsent.into_iter().map(|(_, fact)| fact), random);
             }
         }
         self.forget_cluster();
@@ -161,7 +161,7 @@ impl Replica {
             self.take_new_actor(random);
         }
         if !clashes.is_empty() {
-            self.state(clashes, random);
+            self.add_facts(clashes, random);
         }
     }
 

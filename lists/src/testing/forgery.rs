@@ -22,6 +22,6 @@ pub fn claim_to_succeed(link: &Link, victim: &Link, random: &dyn Random) -> (Key
     let mut claim = Rotation::new(&Keys::generate(random).signer().unwrap(), keys.public());
     claim.from = victim.0.keys.public();
     let mut replica = Replica::new(Digest::default(), random);
-    replica.state([Fact::Rotation(claim.into())], random);
+    replica.add_facts([Fact::Rotation(claim.into())], random);
     put_any_bytes(link, seal::seal(keys, &Contents::Open(replica.list()), random))
 }

@@ -171,6 +171,23 @@ fn a_list_that_cannot_be_read_is_not_rotated() {
 }
 
 #[test]
+fn a_list_is_not_rotated_while_only_fallbacks_answer_for_it() {
+    let town = Town::with_nodes(6);
+    let (ann, bob) = town.pair("add milk");
+    let eve = town.person();
+    eve.join(&ann.link()).unwrap();
+    bob.run("add eggs").synced();
+    town.cut_off_primaries(&ann);
+    ann.run("add bread").synced();
+    // The fallbacks now answer gets, with a copy that lacks the eggs.
+    for person in [&ann, &eve] {
+        assert!(matches!(person.rotate(), Err(Error::Unreachable(_))));
+    }
+    town.heal();
+    assert_eq!(summary(&ann.rotate().unwrap().list.items), "bread, eggs, milk");
+}
+
+#[test]
 fn a_watch_stores_its_edits_in_an_outage_and_catches_up_after_it() {
     let town = Town::with_nodes(6);
     let (ann, bob) = town.pair("add milk");
