@@ -29,8 +29,10 @@ const PATIENCE: Duration = Duration::from_secs(3);
 struct Offered {
     key: Key,
     digest: Digest,
-    /// How many receivers have yet to say that they have it. `usize::MAX` once it is dealt with.
+    /// How many receivers have yet to say that they have it.
     missing: usize,
+    /// Whether all have said so, and the copy was then released.
+    is_done: bool,
 }
 
 /// The exchange with one receiver. The numbers are indexes into the page.
@@ -84,10 +86,10 @@ impl Handoff {
             if !sweep.exchanges.is_empty() && env.now < sweep.give_up_at {
                 return;
             }
-            for copy in sweep.page.iter_mut().filter(|copy| copy.missing == 0) {
+            for copy in sweep.page.iter_mut().filter(|copy| copy.missing == 0 && !copy.is_done) {
                 self.handed_over +=
                     u64::from(env.store.release(sweep.placement, &copy.key, copy.digest));
-                copy.missing = usize::MAX;
+                copy.is_done = true;
             }
             if !self.pace.allows(env.now) {
                 return;
@@ -194,7 +196,7 @@ impl Sweep {
             receivers
                 .iter()
                 .for_each(|to| offers.entry(to.id()).or_default().push(self.page.len()));
-            self.page.push(Offered { key, digest, missing: receivers.len() });
+            self.page.push(Offered { key, digest, missing: receivers.len(), is_done: false });
         }
         self.exchanges.clear();
         self.give_up_at = env.now + PATIENCE;

@@ -62,7 +62,8 @@
 //! In `handoff.rs`. Twice a second, a node looks for hints whose owner is up again. It offers their
 //! keys and digests, and delivers the records that the owner wants. It deletes a hint only once the
 //! owner has answered that the record is through fsync, and only if the hint has not changed
-//! meanwhile. If that node owns the key no longer, the hint goes to today's owners.
+//! meanwhile. If that node owns the key no longer, the hint goes to today's owners. A hint that
+//! fails its checksum is dropped, since the write has its other copies.
 //!
 //! # Why a dot is never reused
 //!
@@ -80,10 +81,13 @@
 //! one is a *named call*, which a node that does not know it refuses without harm.
 //!
 //! 1. In `message/calls.rs`, define its arguments, implement `Method` for them, and add its name to
-//!    `abilities`.
-//! 2. In `node/calls.rs`, serve it in `on_call`, and take its answer in `on_return`.
+//!    `abilities`. Pass the types on in `message/mod.rs`.
+//! 2. In `node/calls.rs`, serve it in `on_call`, and take its answer in `on_return`. `on_call`
+//!    checks only the secret. So a call that touches data must carry a `ClusterId` and check it, as
+//!    `Forward` does, and refuse if the disk has failed. If it writes, it answers through
+//!    `Outbox::push_when_durable`.
 //! 3. Send it with `Outbox::call`, and only to a member for which `Features::support` says yes.
-//! 4. Pin its bytes in `message/tests.rs`, with a golden file.
+//! 4. Pin its bytes in `message/tests.rs`, with new lines in `node/tests/golden/calls-v1.txt`.
 //!
 //! # Left out on purpose
 //!

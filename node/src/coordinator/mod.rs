@@ -20,7 +20,7 @@ use cesto_common::{Key, PartitionSet, limits};
 
 pub use self::client::{Client, Origin};
 use self::read::Read;
-use self::replies::{Replies, ReplyState};
+use self::replies::{Cause, Replies, ReplyState};
 use self::waiting::Waiting;
 use self::write::Write;
 use crate::env::Env;
@@ -123,13 +123,15 @@ impl Coordinator {
                 _ = write.replies.settle(from, ReplyState::Answered)
             }
             (ReplicaAnswer::Refused(_, why), Work::Write(write)) => {
-                _ = write.replies.settle(from, ReplyState::Failed(why))
+                _ = write.replies.settle(from, ReplyState::Failed(why.into()))
             }
-            (ReplicaAnswer::Refused(_, why), Work::Read(read)) => read.go_without(env, from, why),
+            (ReplicaAnswer::Refused(_, why), Work::Read(read)) => {
+                read.go_without(env, from, why.into())
+            }
             (ReplicaAnswer::Fetched { copy: ReplicaCopy::Other(_), .. }, Work::Read(read))
                 if self.read_bytes >= 2 * MAX_READ_BYTES =>
             {
-                read.go_without(env, from, "no room for its copy just now".into());
+                read.go_without(env, from, Cause::Other("no room for its copy just now".into()));
             }
             (ReplicaAnswer::Fetched { copy, complete, .. }, Work::Read(read)) => {
                 self.read_bytes -= read.weight();

@@ -4,7 +4,7 @@ use cesto_common::members::{Member, NodeId};
 use cesto_common::request::{Get, Outcome, Reply};
 use cesto_common::{Digest, Key, Partition};
 
-use super::replies::{Replies, ReplyState};
+use super::replies::{Cause, Replies, ReplyState};
 use crate::env::Env;
 use crate::message::{CorrelationId, Message, ReplicaAsk, ReplicaCopy};
 use crate::placement::Placement;
@@ -59,7 +59,7 @@ impl Read {
             Ok(own) => own.map_or(ReplicaCopy::Absent, ReplicaCopy::Other),
             Err(Fault::Damaged) => ReplicaCopy::Damaged,
             Err(fault) => {
-                read.go_without(env, env.me, fault.to_string());
+                read.go_without(env, env.me, fault.into());
                 return read;
             }
         };
@@ -100,12 +100,12 @@ impl Read {
         let trusted = complete && env.view.member(from).is_some_and(Member::is_whole);
         let state = match had {
             Err(Fault::Newer) => {
-                self.go_without(env, from, Fault::Newer.to_string());
+                self.go_without(env, from, Cause::LaterFormat);
                 return Err(Fault::Newer);
             }
-            Err(fault) => ReplyState::Failed(fault.to_string()),
+            Err(fault) => ReplyState::Failed(fault.into()),
             Ok(_) if !trusted && self.is_primary(env, from) => {
-                ReplyState::Failed("it is still being filled".into())
+                ReplyState::Failed(Cause::Other("it is still being filled".into()))
             }
             Ok(_) => ReplyState::Answered,
         };
@@ -120,8 +120,8 @@ impl Read {
     ///
     /// If that node is a live primary, no fallback may answer in its place. A fallback has only
     /// what was written while a primary was down, so its answer would hide writes under mere load.
-    pub fn go_without(&mut self, env: &Env, node: NodeId, why: String) {
-        self.met_newer |= why == Fault::Newer.to_string();
+    pub fn go_without(&mut self, env: &Env, node: NodeId, why: Cause) {
+        self.met_newer |= why == Cause::LaterFormat;
         let is_news = self.replies.settle(node, ReplyState::Failed(why));
         self.strict |= is_news && env.liveness.is_up(node) && self.is_primary(env, node);
     }

@@ -21,7 +21,29 @@ pub enum ReplyState {
     /// Down or slow. Nobody waits for it, but its answer would still count.
     Overdue,
     Answered,
-    Failed(String),
+    Failed(Cause),
+}
+
+/// Why a node did not do its part.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Cause {
+    /// Its copy is in a later release's format, so trying again will not help.
+    LaterFormat,
+    /// In words for the client.
+    Other(String),
+}
+
+impl From<String> for Cause {
+    /// A replica's refusal is only text on the released wire, so its kind is read here, once.
+    fn from(why: String) -> Self {
+        if why == Fault::Newer.to_string() { Self::LaterFormat } else { Self::Other(why) }
+    }
+}
+
+impl From<Fault> for Cause {
+    fn from(fault: Fault) -> Self {
+        if fault == Fault::Newer { Self::LaterFormat } else { Self::Other(fault.to_string()) }
+    }
 }
 
 /// A node that was asked, and when it was last.
@@ -106,14 +128,14 @@ impl Replies {
     /// Says `what` fell short, then who failed and how. Trying again does not help against a copy
     /// in a later format, so that is told instead.
     pub fn refusal(&self, env: &Env, what: &str) -> Refusal {
-        if self.count(&ReplyState::Failed(Fault::Newer.to_string())) > 0 {
+        if self.count(&ReplyState::Failed(Cause::LaterFormat)) > 0 {
             return Fault::Newer.into();
         }
         let failures = self.asked.iter().filter_map(|asked| {
             let name = &env.view.table().get(asked.node)?.name;
             match &asked.state {
                 ReplyState::Answered => None,
-                ReplyState::Failed(why) => Some(format!("{name}: {why}")),
+                ReplyState::Failed(Cause::Other(why)) => Some(format!("{name}: {why}")),
                 _ if env.liveness.is_up(asked.node) => Some(format!("{name}: no answer in time")),
                 _ => Some(format!("{name}: down")),
             }

@@ -65,15 +65,16 @@ impl Node {
         let mut rng = Rng::with_seed(seed);
         let store = RecordStore::open(storage, rng.u64(..), config.cache_bytes)
             .map_err(|e| Exit::Unreadable(e.to_string()))?;
-        let identity: Option<Identity> = store.load_meta().map_err(|error| match error {
+        let unreadable = |error| match error {
             DecodeError::Newer { found, .. } => Exit::Newer(found),
             DecodeError::Malformed(cause) => Exit::Unreadable(cause),
-        })?;
+        };
+        let identity: Option<Identity> = store.load_meta().map_err(unreadable)?;
         let (name, disk, table) = match identity {
             Some(identity) => check_identity(&config, identity)?,
             None => {
                 let name = config.name.clone().unwrap_or_else(|| (&config.address).into());
-                let disk = founding::voted_as(&store, &config, &name);
+                let disk = founding::voted_as(&store, &config, &name).map_err(unreadable)?;
                 (name, disk.unwrap_or_else(|| DiskId(rng.u64(..))), None)
             }
         };

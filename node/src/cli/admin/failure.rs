@@ -25,7 +25,8 @@ impl Failure {
         Self::Refused(cause.to_string())
     }
 
-    /// A node starts a refusal that will pass with one of two words.
+    /// An admin's refusal is only text on the released wire, so its kind is read here, once. A node
+    /// starts one that will pass with one of two words.
     pub(super) fn from_node(cause: String) -> Self {
         let passing = ["busy:", "unavailable:"].iter().any(|word| cause.starts_with(word));
         if passing { Self::Unavailable(cause) } else { Self::Refused(cause) }

@@ -2,11 +2,12 @@
 //!
 //! This is single-decree Paxos, with the seeds as acceptors. Any two majorities share a seed, and
 //! a vote is on disk before it leaves, so partitions and restarts cannot found two clusters. The
-//! charter lists the voters as members, so no write is ever acknowledged on one disk alone.
+//! charter lists the voters as members, so the very first write needs a quorum of them.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
 
+use cesto_common::codec::DecodeError;
 use cesto_common::machine::Time;
 use cesto_common::members::{ClusterId, DiskId, Member, Members, NodeName, Phase};
 use cesto_common::{Address, Digest, codec};
@@ -59,8 +60,12 @@ pub struct Founding {
 }
 
 /// The disk id under which this folder has voted, which a charter may list.
-pub fn voted_as(store: &RecordStore, config: &Config, name: &NodeName) -> Option<DiskId> {
-    stored_vote(store, config, name).map(|vote| vote.entry.tenure.disk)
+pub fn voted_as(
+    store: &RecordStore,
+    config: &Config,
+    name: &NodeName,
+) -> Result<Option<DiskId>, DecodeError> {
+    Ok(stored_vote(store, config, name)?.map(|vote| vote.entry.tenure.disk))
 }
 
 /// The first table of a new cluster.
@@ -94,7 +99,9 @@ pub fn announcement(charter: &Members) -> String {
 impl Founding {
     /// A vote on disk counts only while the node `is_empty`.
     pub fn new(local: &LocalState, is_empty: bool) -> Self {
-        let stored = stored_vote(&local.store, &local.config, &local.name).filter(|_| is_empty);
+        // An empty node whose vote cannot be read has refused to start.
+        let stored = stored_vote(&local.store, &local.config, &local.name).ok().flatten();
+        let stored = stored.filter(|_| is_empty);
         let entry = local.entry(0, Phase::Active);
         let vote = stored.unwrap_or(Vote { entry, promised: Ballot::default(), accepted: None });
         let highest_round = vote.promised.round;
@@ -210,9 +217,13 @@ impl Attempt {
     }
 }
 
-fn stored_vote(store: &RecordStore, config: &Config, name: &NodeName) -> Option<Vote> {
-    let stored: StoredVote = store.load_meta().ok()??;
-    (stored.settings == settings(config, name)).then_some(stored.vote)
+fn stored_vote(
+    store: &RecordStore,
+    config: &Config,
+    name: &NodeName,
+) -> Result<Option<Vote>, DecodeError> {
+    let stored = store.load_meta::<StoredVote>()?;
+    Ok(stored.filter(|stored| stored.settings == settings(config, name)).map(|stored| stored.vote))
 }
 
 fn settings(config: &Config, name: &NodeName) -> Digest {

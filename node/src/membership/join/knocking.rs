@@ -51,13 +51,17 @@ impl Join {
             }
             JoinMessage::NotYet { eligible } if is_own_name || !is_own_address => {
                 self.own_address_answered |= is_own_address;
-                seed.inspect(|seed| self.poll.hear(now, seed, None));
+                if let Some(seed) = seed {
+                    self.poll.hear(now, seed, None);
+                }
                 if eligible {
                     self.defer_until = now + MEET;
                 }
             }
             JoinMessage::Welcome { table, namesake_is_up } if !is_own_address => {
-                seed.inspect(|seed| self.poll.hear(now, seed, Some(table.clone())));
+                if let Some(seed) = seed {
+                    self.poll.hear(now, seed, Some(table.clone()));
+                }
                 let was_asked = dialled.is_some() || self.guides.contains(link);
                 if was_asked {
                     let welcome = Welcome { at: now, by: from.id, table, namesake_is_up };
@@ -80,8 +84,10 @@ impl Join {
             self.dialled_by = Some(cluster);
         }
         if self.wanted(local).map_or(local.follows_its_name(), |wanted| wanted == cluster) {
-            if self.guides.len() >= MAX_GUIDES {
-                self.guides.pop_first().and_then(|oldest| self.welcomes.remove(&oldest));
+            if self.guides.len() >= MAX_GUIDES
+                && let Some(evicted) = self.guides.pop_first()
+            {
+                self.welcomes.remove(&evicted);
             }
             self.guides.insert(link);
         }

@@ -4,7 +4,8 @@
 //! and gossips it, so a seed keeps no state and a repeated knock does nothing. The seeds alone
 //! decide which cluster that is: a name or an address that some cluster knows proves nothing.
 //!
-//! If no seed is in a cluster, empty newcomers may [found](founding) one. Waiting founds nothing.
+//! If no seed is in a cluster, empty newcomers may [found](founding) one. A node that has
+//! seeds never founds one just because they are silent; a node with none founds one alone.
 //!
 //! This file has the newcomer's state, and `steps.rs` decides what it does next. A *namesake* is a
 //! member that has the newcomer's name. A *guide* is a member to knock at that is not a seed.

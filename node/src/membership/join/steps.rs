@@ -2,7 +2,6 @@
 
 use std::time::Duration;
 
-use cesto_common::Address;
 use cesto_common::machine::Time;
 use cesto_common::members::Members;
 
@@ -64,9 +63,10 @@ impl Join {
         local: &LocalState,
         mut table: Members,
     ) -> Option<Decision> {
-        let mut seeds = local.config.other_seeds();
-        let is_outside = |seed: &Address| self.is_member(seed);
-        if let Some(seed) = seeds.next().filter(|&seed| is_outside(seed) && seeds.all(is_outside))
+        // No seed of its own cluster has welcomed it, so any seed that is a member is an outsider.
+        let all_are_outsiders = local.config.other_seeds().all(|seed| self.is_member(seed));
+        if let Some(seed) = local.config.other_seeds().next()
+            && all_are_outsiders
             && !local.config.discover
         {
             return Some(Decision::Stop(Exit::OtherCluster { seed: seed.clone() }));

@@ -2,6 +2,8 @@
 
 use std::collections::BTreeSet;
 
+use cesto_node::Exit;
+use cesto_node::storage::{Batch, Space, Storage};
 use cesto_sim::World;
 
 use crate::{assert_filled, cluster_of, fill, machines, secs, seeded_cluster, wipe};
@@ -77,6 +79,17 @@ fn a_node_that_agreed_to_one_founding_and_restarted_helps_to_found_no_other() {
         world.network.heal();
         world.settle().unwrap();
     }
+}
+
+#[test]
+fn a_seed_whose_vote_is_damaged_does_not_start() {
+    let mut world = World::new(1);
+    let nodes = machines(&mut world, 3);
+    let mut batch = Batch::default();
+    batch.set(Space::Meta, "founding".into(), Some("not a vote with its checksum".into()));
+    world.disk(nodes[0]).commit(&batch).unwrap();
+    world.start(nodes[0]);
+    assert!(matches!(world.exit(nodes[0]), Some(Exit::Unreadable(_))));
 }
 
 #[test]
