@@ -30,7 +30,8 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// An [`Error`], or one of the few cases whose next step depends on the front end.
 ///
-/// Each `cause` ends before that step. Turning one into an `Error` adds a step that fits anywhere.
+/// Each `cause` ends before that step. Turning one into an `Error` adds a step that fits
+/// anywhere, if one is needed.
 /// These are no variants of `Error`, since programs match them there as `Input` or `Unreachable`.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]

@@ -1,5 +1,5 @@
 //! The rules of Cesto's shopping lists. Nothing here names a runtime, socket, file or clock, so
-//! the same code runs in the command line, in the simulator and in a browser.
+//! the same code runs in the command line and in the simulator, and a browser could run it.
 //!
 //! A program makes a [`device::Device`] from a [`store`] and an [`environment`]. To read the
 //! rules, start with the module `list`, which explains how copies merge, and go on to [`device`].

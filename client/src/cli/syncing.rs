@@ -15,7 +15,7 @@ use super::{background, output, render};
 use crate::{Closure, Error, ListRef, ListView, Synced, Warning};
 
 /// How long `show` waits for the server. With the disk's share it stays within 300 ms.
-const GLANCE: Duration = Duration::from_millis(250);
+const SHOW_PATIENCE: Duration = Duration::from_millis(250);
 /// Changes that `sync` spells out for one list.
 const NEWS_LINES: usize = 30;
 const CLEAR_SCREEN: &str = "\x1b[H\x1b[2J";
@@ -37,7 +37,7 @@ fn glance(session: &Session) -> io::Result<crate::Result<(ListView, Option<Error
     if session.no_sync {
         return Ok(session.view().map(|list| (list, None)));
     }
-    Ok(match block_on(session.device.sync_within(&session.list, GLANCE))? {
+    Ok(match block_on(session.device.sync_within(&session.list, SHOW_PATIENCE))? {
         Ok(Synced { list, warnings, .. }) => {
             warnings.iter().for_each(output::warn);
             Ok((list, None))

@@ -8,11 +8,12 @@ use tokio::net::TcpListener;
 
 use super::output;
 use super::session::Session;
+use crate::store::wait_for_deferrals;
 use crate::web::{Guard, Hub, Origin};
 use crate::{Address, ListRef, web};
 
 pub fn serve(session: &Session, listen: &Address, origins: Vec<Origin>, renew: bool) -> Result<()> {
-    block_on(async {
+    let served = block_on(async {
         let stop = stop_requested()?;
         let listener = TcpListener::bind(listen.as_str()).await.with_context(|| {
             format!("cannot listen on {listen}; choose another address with --listen")
@@ -27,7 +28,9 @@ pub fn serve(session: &Session, listen: &Address, origins: Vec<Origin>, renew: b
             () = stop => {}
         }
         Ok(())
-    })?
+    });
+    wait_for_deferrals();
+    served?
 }
 
 fn announce(session: &Session, listen: &Address, origins: &[Origin], token: &str) -> Result<()> {

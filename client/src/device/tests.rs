@@ -141,7 +141,7 @@ fn with_silent_router() -> (Device, TempDir, std::net::TcpListener) {
     let router = router.unwrap();
     let address = router.local_addr().unwrap().to_string().parse().unwrap();
     let device = Device::new(home.path()).with_routers(vec![address]);
-    device.rules.run("add milk");
+    device.portable.run("add milk");
     (device, home, router)
 }
 
@@ -166,7 +166,7 @@ async fn a_watch_that_is_given_up_on_holds_no_lock_and_misses_no_edit() {
     let (device, _home, _router) = with_silent_router();
     let mut watch = device.watch(Current);
     for count in 1..10 {
-        device.rules.run("add 1 tea");
+        device.portable.run("add 1 tea");
         let expected = format!("milk, {count} tea");
         let catch_up = async {
             loop {

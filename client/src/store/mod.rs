@@ -18,13 +18,13 @@ use std::path::{Path, PathBuf};
 
 use cesto_common::Digest;
 use cesto_lists::environment::Timer;
-use cesto_lists::store::{GLANCE, Snapshot, Store, Transaction};
+use cesto_lists::store::{POLL_EVERY, Snapshot, Store, Transaction};
 use serde::{Deserialize, Serialize};
 
 use self::database::Database;
 use self::home::Home;
 pub use self::home::Revision;
-pub use self::interrupts::defer_interrupts;
+pub use self::interrupts::{defer_interrupts, wait_for_deferrals};
 use crate::runtime::on_runtime;
 use crate::{Error, Result};
 
@@ -35,6 +35,7 @@ const EPOCH_KEY: &[u8] = b"epoch";
 #[derive(Serialize, Deserialize)]
 struct Epoch {
     id: Digest,
+    /// [`Home::last_write`] at the last commit. If that differs now, the files were restored.
     last_write: Digest,
 }
 
@@ -75,6 +76,8 @@ impl Store for HomeStore {
         let mut transaction = Transaction::new(&snapshot, Digest::of(&[&folder.0, &epoch.0]));
         let outcome = work(&mut transaction)?;
         if transaction.has_writes() {
+            // The command ends as the store closes, and so could not report this edit.
+            interrupts::check().map_err(failed)?;
             lock.allow_write().and_then(|()| home.announce_change()).map_err(failed)?;
             transaction.put(EPOCH_KEY, &Epoch { id: epoch, last_write: home.last_write() })?;
             let writes = transaction.into_writes();
@@ -92,7 +95,7 @@ impl Store for HomeStore {
         let home = self.0.clone();
         on_runtime(async move {
             while home.revision() == seen {
-                tokio::time::sleep(GLANCE).await;
+                tokio::time::sleep(POLL_EVERY).await;
             }
         })
         .await;

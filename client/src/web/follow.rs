@@ -12,7 +12,7 @@ use super::state::Trouble;
 use crate::{Error, ListId, Update, Warning};
 
 /// The time between two looks at the home's revision.
-const GLANCE: Duration = Duration::from_millis(200);
+const POLL_EVERY: Duration = Duration::from_millis(200);
 /// The wait after the home could not be read.
 const REST: Duration = Duration::from_secs(1);
 
@@ -34,7 +34,7 @@ pub async fn home(hub: Arc<Hub>) {
             }
             seen = revision;
         }
-        sleep(GLANCE).await;
+        sleep(POLL_EVERY).await;
     }
 }
 

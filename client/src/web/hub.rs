@@ -11,6 +11,7 @@ use tokio::sync::watch;
 use super::assets;
 use super::edits::Operation;
 use super::state::{Applied, List, State, Trouble};
+use crate::runtime::off_runtime;
 use crate::{Device, Error, ListId, Result, Revision, random};
 
 /// How many of the latest operations a state names. The home remembers all, so none is repeated.
@@ -119,7 +120,7 @@ impl Hub {
     }
 
     fn read(&self, ledger: &Ledger, before: &State) -> Result<State> {
-        let lists = self.device.rules.overview()?.into_iter().map(|(view, suggestions)| {
+        let lists = self.device.portable.overview()?.into_iter().map(|(view, suggestions)| {
             let trouble = ledger.troubles.get(&view.id).cloned().flatten();
             List::new(view, suggestions, trouble)
         });
@@ -136,6 +137,6 @@ impl Hub {
 async fn off_thread<T: Send + 'static>(
     work: impl FnOnce() -> Result<T> + Send + 'static,
 ) -> Result<T> {
-    let stopped = |_| Error::Storage("the server is stopping; try again".into());
-    tokio::task::spawn_blocking(work).await.map_err(stopped)?
+    let stopped = || Error::Storage("the server is stopping; try again".into());
+    off_runtime(async move { work() }).await.ok_or_else(stopped)?
 }

@@ -9,7 +9,7 @@ const KEY: &[u8] = b"page token";
 
 /// The home's token. It stays the same until it is renewed.
 pub fn token(device: &Device, renew: bool) -> Result<String> {
-    device.rules.store().transact(|store| {
+    device.portable.store().transact(|store| {
         let kept = store.get(KEY)?.filter(|_| !renew);
         let token: [u8; 18] = kept.unwrap_or_else(random::bytes);
         store.put(KEY, &token)?;

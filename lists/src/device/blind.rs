@@ -17,7 +17,7 @@ use futures_util::future::{Either, join, select};
 use serde::{Deserialize, Serialize};
 
 use super::remote_list::{PutOutcome, RemoteList};
-use super::stored_list::{AcknowledgedPut, StoredList, Value};
+use super::stored_list::{AcknowledgedPut, StoreKey, StoredList};
 use crate::environment::Environment;
 use crate::list::List;
 use crate::seal::Contents;
@@ -124,7 +124,7 @@ impl Doubt {
             before: as_map(stored.replica.cluster_clock()),
             put: as_map(&put.clock),
         };
-        store.put(&stored.key(Value::Doubt), &doubt)
+        store.put(&stored.key(StoreKey::Doubt), &doubt)
     }
 
     /// Judges a doubt by the open `siblings` that a get has brought. Call before they are merged.
@@ -142,7 +142,7 @@ impl Doubt {
             (Some(doubt), None) => {
                 let is_own = |list: &List| is_known(list) && list.clock() >= doubt.put.clock();
                 if !siblings.iter().all(is_own) {
-                    store.delete(&stored.key(Value::Doubt));
+                    store.delete(&stored.key(StoreKey::Doubt));
                 }
             }
             (None, _) => {}
@@ -157,7 +157,7 @@ impl Doubt {
     }
 
     fn load(store: &Transaction, stored: &StoredList) -> Result<Option<Self>> {
-        let doubt = store.get::<Self>(&stored.key(Value::Doubt))?;
+        let doubt = store.get::<Self>(&stored.key(StoreKey::Doubt))?;
         Ok(doubt.filter(|doubt| doubt.key == stored.capability.keys.public()))
     }
 }

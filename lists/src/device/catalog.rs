@@ -44,7 +44,7 @@ impl From<&Self> for ListRef {
 pub struct Catalog {
     /// The current one is last.
     lists: Vec<(ListId, ItemName)>,
-    /// The routers for lists that have none of tsuccessor own.
+    /// The routers for lists that have none of their own.
     pub routers: Vec<Address>,
 }
 

@@ -1,7 +1,7 @@
 //! Edits: one transaction holds the list, its undo history and the note that the edit was made.
 
 use super::catalog::{Catalog, ListRef};
-use super::stored_list::{StoredList, Value};
+use super::stored_list::{StoreKey, StoredList};
 use super::{Device, history, suggestions};
 use crate::environment::Environment;
 use crate::list::{Fact, MadeNeeds, ParsedEdit};
@@ -42,7 +42,7 @@ impl<S: Store, E: Environment> Device<S, E> {
             true => self.create_in(store, FIRST_LIST)?,
             false => self.find(store, list)?,
         };
-        let receipt = operation.map(|operation| stored.key(Value::Operation(operation)));
+        let receipt = operation.map(|operation| stored.key(StoreKey::Operation(operation)));
         if let Some(key) = &receipt
             && let Some(needs) = store.get(key)?
         {
@@ -78,7 +78,7 @@ fn apply(
 ) -> Result<(Vec<Change>, Vec<NeedId>)> {
     let mut made = MadeNeeds::new();
     for &operation in seen_in(edit).flat_map(|seen| &seen.operations) {
-        let needs = store.get(&stored.key(Value::Operation(operation)))?;
+        let needs = store.get(&stored.key(StoreKey::Operation(operation)))?;
         made.extend(needs.map(|needs| (operation, needs)));
     }
     let steps = stored.replica.edit(&ParsedEdit::try_from(edit)?, &made, random)?;

@@ -2,7 +2,7 @@
 
 use cesto_protocol::Digest;
 
-use super::stored_list::{StoredList, Value};
+use super::stored_list::{StoreKey, StoredList};
 use crate::list::Steps;
 use crate::store::Transaction;
 use crate::{Change, OperationId, Random, Result, limits};
@@ -14,9 +14,9 @@ pub fn push(
     operation: Option<OperationId>,
     steps: &Steps,
 ) -> Result<()> {
-    store.put(&stored.key(Value::Undo(stored.history.end)), steps)?;
+    store.put(&stored.key(StoreKey::Undo(stored.history.end)), steps)?;
     if let Some(OperationId(digest)) = operation {
-        store.put(&stored.key(Value::UndoOperation(stored.history.end)), &digest)?;
+        store.put(&stored.key(StoreKey::UndoOperation(stored.history.end)), &digest)?;
     }
     stored.history.end += 1;
     if stored.history.end - stored.history.start > limits::UNDO_DEPTH as u64 {
@@ -43,7 +43,7 @@ pub fn undo_operation(
     random: &dyn Random,
 ) -> Result<Vec<Change>> {
     for number in stored.history.clone().rev() {
-        if store.get::<Digest>(&stored.key(Value::UndoOperation(number)))? == Some(digest) {
+        if store.get::<Digest>(&stored.key(StoreKey::UndoOperation(number)))? == Some(digest) {
             return undo(store, stored, number, random);
         }
     }
@@ -56,11 +56,11 @@ fn undo(
     number: u64,
     random: &dyn Random,
 ) -> Result<Vec<Change>> {
-    let mut steps: Steps = store.get(&stored.key(Value::Undo(number)))?.unwrap_or_default();
+    let mut steps: Steps = store.get(&stored.key(StoreKey::Undo(number)))?.unwrap_or_default();
     forget(store, stored, number);
     // An undo out of turn leaves a gap. The history never ends in one.
     while let Some(last) = stored.history.clone().next_back()
-        && store.get::<Steps>(&stored.key(Value::Undo(last)))?.is_none()
+        && store.get::<Steps>(&stored.key(StoreKey::Undo(last)))?.is_none()
     {
         stored.history.end = last;
     }
@@ -69,6 +69,6 @@ fn undo(
 }
 
 fn forget(store: &mut Transaction, stored: &StoredList, number: u64) {
-    store.delete(&stored.key(Value::Undo(number)));
-    store.delete(&stored.key(Value::UndoOperation(number)));
+    store.delete(&stored.key(StoreKey::Undo(number)));
+    store.delete(&stored.key(StoreKey::UndoOperation(number)));
 }

@@ -10,12 +10,12 @@ use super::stored_list::StoredList;
 use super::sync::PATIENCE;
 use super::synced::{Synced, Warning};
 use crate::environment::Environment;
-use crate::store::{Store, Transaction};
-
 use crate::keys::{Keys, Rotation};
+use crate::label::label;
 use crate::link::{Capability, ROUTERS};
-use crate::list::{Fact, former_keys, label};
+use crate::list::{Fact, former_keys};
 use crate::seal::{Closure, Contents};
+use crate::store::{Store, Transaction};
 use crate::{DetailedError, DetailedResult, Error, Link, ListView, Result};
 
 /// What a joined list is called until it arrives.

@@ -53,8 +53,8 @@ pub struct AcknowledgedPut {
     pub clock: Clock,
 }
 
-/// The values that a list has in the store, each under a key of its own.
-pub enum Value {
+/// The keys that a list has in the store, by what is stored under each.
+pub enum StoreKey {
     /// The [`StoredList`].
     List,
     /// The steps of the edit with this number.
@@ -71,7 +71,7 @@ fn prefix(list: ListId) -> Vec<u8> {
     [&b"l"[..], &list.0.to_be_bytes()].concat()
 }
 
-impl Value {
+impl StoreKey {
     fn key(&self, list: ListId) -> Vec<u8> {
         let (kind, rest): (u8, &[u8]) = match self {
             Self::List => (b'r', &[]),
@@ -115,7 +115,7 @@ impl StoredList {
     pub fn load(store: &Transaction, id: ListId, random: &dyn Random) -> Result<Self> {
         let catalog = Catalog::load(store)?;
         let name = catalog.name_of(id)?.to_string();
-        let mut stored: Self = store.get(&Value::List.key(id))?.ok_or_else(|| {
+        let mut stored: Self = store.get(&StoreKey::List.key(id))?.ok_or_else(|| {
             Error::Storage(format!("this home has lost \"{name}\"; restore it from a backup"))
         })?;
         stored.listing = Listing { id, name, home_routers: catalog.routers };
@@ -133,7 +133,7 @@ impl StoredList {
     }
 
     pub fn save(&self, store: &mut Transaction) -> Result<()> {
-        store.put(&self.key(Value::List), self)
+        store.put(&self.key(StoreKey::List), self)
     }
 
     pub fn erase(&self, store: &mut Transaction) -> Result<()> {
@@ -141,8 +141,8 @@ impl StoredList {
         store.delete_under(&prefix(self.id()))
     }
 
-    pub fn key(&self, value: Value) -> Vec<u8> {
-        value.key(self.id())
+    pub fn key(&self, key: StoreKey) -> Vec<u8> {
+        key.key(self.id())
     }
 
     /// Gives `routers` to the list and to the home, where they have none.

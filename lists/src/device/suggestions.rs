@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::Device;
 use super::catalog::ListRef;
-use super::stored_list::{StoredList, Value};
+use super::stored_list::{StoreKey, StoredList};
 use crate::environment::Environment;
 use crate::name::{ItemKey, ItemName};
 use crate::store::{Store, Transaction};
@@ -29,7 +29,7 @@ pub fn learn(store: &mut Transaction, stored: &StoredList, changes: &[Change]) -
     if bought.is_empty() {
         return Ok(());
     }
-    let key = stored.key(Value::Suggestions);
+    let key = stored.key(StoreKey::Suggestions);
     let mut purchases: Purchases = store.get(&key)?.unwrap_or_default();
     let again = purchases.extract_if(.., |(name, _)| bought.contains_key(&name.key()));
     let counts: BTreeMap<_, _> = again.map(|(name, count)| (name.key(), count)).collect();
@@ -73,7 +73,7 @@ fn offer(
     view: &ListView,
     typed: &str,
 ) -> Result<Vec<ItemName>> {
-    let purchases: Purchases = store.get(&stored.key(Value::Suggestions))?.unwrap_or_default();
+    let purchases: Purchases = store.get(&stored.key(StoreKey::Suggestions))?.unwrap_or_default();
     let open = view.items.iter().filter(|item| !item.checked);
     let open: BTreeSet<_> = open.map(|item| item.name.key()).collect();
     let word = format!(" {}", ItemKey::new(typed).unaccented());

@@ -28,6 +28,8 @@ use crate::{Change, DetailedResult, Error, ListId, Random, Result, limits};
 
 /// How long the network may take, so that a command is over within 5 s.
 pub const PATIENCE: Duration = Duration::from_millis(4500);
+/// A caller may ask for more, but no timer can be set to `Duration::MAX`.
+const LONGEST_PATIENCE: Duration = Duration::from_secs(24 * 60 * 60);
 /// Siblings at which a device puts their merge even if it has no news. Were it two, devices that
 /// watch a list would keep answering each other's merges.
 const UNTIDY: usize = 4;
@@ -51,7 +53,7 @@ impl<S: Store, E: Environment> Device<S, E> {
         list: impl Into<ListRef>,
         patience: Duration,
     ) -> DetailedResult<Synced> {
-        let deadline = self.environment.now() + patience;
+        let deadline = self.environment.now() + patience.min(LONGEST_PATIENCE);
         let stored = self.read(&list.into())?;
         Ok(self.sync_stored(&stored, deadline).await?)
     }

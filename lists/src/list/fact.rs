@@ -1,7 +1,8 @@
-//! What a list is made of. These types are format 1 of the sealed list: never change them.
+//! What a list is made of. These types are format 1 of the sealed list: never change or reorder
+//! them. `mod.rs` says how to add one.
 //!
-//! Undo and a change of actor both give a fact a new dot. So a fact holds a random id or stamp, by
-//! which it is known as the same fact under any dot, and one that stands twice counts once.
+//! Undo and a change of actor both give a fact a new dot. So a fact that could count twice holds a
+//! random id or stamp, by which it is known as the same fact under any dot.
 
 use cesto_protocol::{Digest, DotMap, codec, limits};
 use serde::{Deserialize, Serialize};

@@ -69,15 +69,22 @@
 //! 1. `fact.rs`: add the variant, last, with a random stamp in it. If concurrent ones compete for
 //!    one value, give it a `Register`, so that undo sees the rivalry.
 //! 2. `../seal.rs`: released devices cannot decode the variant, so a list that holds it needs a new
-//!    [`SEALED_VERSION`](crate::SEALED_VERSION), with golden files. A device's store holds facts
-//!    too, and has a version of its own.
+//!    [`SEALED_VERSION`](crate::SEALED_VERSION). Do not just raise that number: `open` reads one
+//!    version alone, and would take every older list for damage. First make it read both, and make
+//!    `seal` write the lowest version that holds the list. A device's store holds facts too, so do
+//!    the same for `STORE_VERSION` in `../store/transaction.rs`. Add golden files to
+//!    `client/tests/golden`, and the fact to `docs/sealing.md`.
 //! 3. `index.rs`: say which item the fact belongs to. If it is about a need, see that `drop_needs`
 //!    in `editor/items.rs` removes it with that need.
 //! 4. `balance.rs` or `show.rs`: say what it means, in a field of `../view.rs`. `news.rs` reports
 //!    a change of that field.
 //! 5. To make the fact, add an edit in `../edit/mod.rs` and its action in `../edit/outcome.rs`,
-//!    its parsed form in `parsed.rs` and `../edit/parse.rs`, and its work in `editor/`.
+//!    its parsed form in `parsed.rs` and `../edit/parse.rs`, and its work in `editor/`. Put the
+//!    action last, since undo history stores it. Add the edit to `seen_in` in `../device/edit.rs`
+//!    and to `../testing/script.rs`.
 //! 6. Add its merges to `tests/merges.rs`, to the model in `tests/model.rs` and to `docs/lists.md`.
+//! 7. Offer it in `client/src/cli/{args,mod,edits,phrase}.rs` and `client/src/web/edits.rs`. The
+//!    compiler does not notice an action that has no phrase.
 
 mod balance;
 mod editor;
@@ -101,4 +108,3 @@ pub use self::parsed::ParsedEdit;
 pub use self::replica::Replica;
 pub use self::show::show;
 pub use self::undo::Steps;
-pub use crate::label::label;

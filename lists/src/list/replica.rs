@@ -4,8 +4,9 @@
 //! used already. Other copies have seen that dot, so a merge would drop the new fact as one that
 //! they had removed. Three guards stand in the way:
 //!
-//! 1. The store gives each home an identity, which changes when it is copied or restored. A replica
-//!    that finds itself in another home takes a new actor ([`Replica::settle_in`]).
+//! 1. The store gives each home an identity, which changes when it is copied or restored (for
+//!    sled, see `client/src/store/home.rs`). A replica that finds itself in another home takes a
+//!    new actor ([`Replica::settle_in`]).
 //! 2. Every edit ends with a [`Fact::Mark`], a random stamp that replaces the actor's last one. If
 //!    the cluster's newest dot of this actor is not a mark that this device made, someone else is
 //!    using the actor. The unsent facts then move to a new actor, before the merge

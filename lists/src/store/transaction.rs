@@ -15,7 +15,7 @@ use crate::{Error, Result};
 pub const STORE_VERSION: u8 = 1;
 
 /// How soon a store notices that its revision has changed.
-pub const GLANCE: Duration = Duration::from_millis(50);
+pub const POLL_EVERY: Duration = Duration::from_millis(50);
 
 /// New values by key. `None` deletes. No key may be the start of another.
 pub type Writes = BTreeMap<Vec<u8>, Option<Vec<u8>>>;
@@ -37,11 +37,11 @@ pub trait Store: Clone {
     fn revision(&self) -> Self::Revision;
 
     /// Ends once the revision is no longer `seen`. Unless a store has a cheaper way, this looks
-    /// after each [`GLANCE`].
+    /// after each [`POLL_EVERY`].
     fn changed(&self, seen: Self::Revision, timer: &impl Timer) -> impl Future<Output = ()> {
         async move {
             while self.revision() == seen {
-                timer.sleep_until(timer.now() + GLANCE).await;
+                timer.sleep_until(timer.now() + POLL_EVERY).await;
             }
         }
     }

@@ -109,6 +109,6 @@ interface Section {
 
 interface Window {
   trustedTypes?: {
-    createPolicy<T>(name: string, rules: T): T;
+    createPolicy<T>(name: string, portable: T): T;
   };
 }
