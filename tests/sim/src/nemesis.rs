@@ -240,7 +240,8 @@ impl Nemesis {
         self.neighbours.take_over(world, machine);
     }
 
-    /// A server whose seeds all went before one let it in knows nobody, and nobody knows it.
+    /// A newcomer whose seeds all went before one let it in knows nobody, and nobody knows it. The
+    /// same holds for a router once all its seeds, and all the members that it knows of, are gone.
     fn give_seeds_to_the_stranded(&self, world: &mut World) {
         let members = self.nodes.iter().filter(|&&node| world.view(node).is_some());
         let members: Vec<_> = members.map(|member| member.address()).collect();
@@ -248,6 +249,15 @@ impl Nemesis {
             let is_led_in = world.config(node).seeds.iter().any(|seed| members.contains(seed));
             if !is_led_in && world.view(node).is_none() {
                 self.name_new_seeds(world, node);
+            }
+        }
+        for &router in self.routers.iter().filter(|_| !members.is_empty()) {
+            let mut known = world.role(router).seeds().clone();
+            let view = world.view(router).map_or(&[][..], |view| view.members());
+            known.extend(view.iter().map(|member| member.address().clone()));
+            if !known.iter().any(|address| members.contains(address)) {
+                self.name_new_seeds(world, router);
+                world.start(router);
             }
         }
     }
