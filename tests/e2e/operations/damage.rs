@@ -81,9 +81,10 @@ fn a_replica_that_keeps_answering_wrongly_is_rebuilt_and_taken_back() {
     settle_with(&mut cluster, 3, 150);
     damage_records(&mut cluster, "b", 50);
     let through = cluster.node("a").address.clone();
+    // With the default quorum no get fails, so none is sent again to a copy that it has repaired.
     for i in 0..6 {
-        let get = cluster.kv(&["get", &format!("key-{i}"), "--node", &through, "-r", "3"]);
-        assert!(get.status == Some(3) || get.stdout == format!("value {i}\n"), "{get:?}");
+        let get = cluster.kv(&["get", &format!("key-{i}"), "--node", &through]);
+        assert_eq!(get.ok(), format!("value {i}\n"));
     }
     eventually("b is rebuilding", || cluster.node("b").log().contains("gave wrong answers"));
     cluster.settle(3);

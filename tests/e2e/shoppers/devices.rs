@@ -171,7 +171,7 @@ fn a_sibling_of_a_newer_format_gets_a_warning_and_is_not_overwritten() {
 
 #[cfg(target_os = "linux")]
 #[test]
-fn ctrl_c_leaves_no_copy_of_the_store_behind() {
+fn a_signal_to_stop_leaves_no_copy_of_the_store_behind() {
     let device = Device::offline();
     let items: Vec<String> = (0..2000).map(|number| format!("item{number}")).collect();
     device.ok(&["add", &items.join(",")]);
@@ -184,7 +184,8 @@ fn ctrl_c_leaves_no_copy_of_the_store_behind() {
         let mut command = device.cmd(&["add", "milk"]).spawn();
         while command.is_running() {
             if let Some(scratch) = scratch_of(command.pid()) {
-                command.signal(rustix::process::Signal::INT);
+                // A shell's background jobs ignore SIGINT, and the tests may be one.
+                command.signal(rustix::process::Signal::TERM);
                 return command.wait().status.is_none().then_some(scratch);
             }
         }
