@@ -1,7 +1,8 @@
 //! Runs a [`Node`] for real: frames from the network, ticks from a timer, batches to the disk.
 //!
 //! The node and its sockets share one thread. A second one commits, so the node goes on while an
-//! fsync runs, and whatever it writes meanwhile shares the next.
+//! fsync runs, and whatever it writes meanwhile shares the next. On two cores, it gains nothing to
+//! wait for larger batches, to commit on the first thread, or to poll without sleeping.
 
 mod disk;
 mod readings;
