@@ -89,6 +89,8 @@ pub(crate) struct Context {
 
 impl Context {
     const CHECK: usize = 6;
+    /// How many of the retries that were replaced last it names, beside the siblings.
+    const RETRIES: usize = 8;
 
     /// A mistyped counter would remove writes that nobody has made yet, hence the checksum.
     fn check(key: &Key, body: &[u8]) -> [u8; Self::CHECK] {
@@ -149,9 +151,12 @@ impl Record {
     pub(crate) fn found(&self, key: &Key, digest: Digest) -> Found {
         let mut distinct = BTreeSet::new();
         let values = self.values().filter(|value| distinct.insert(*value)).cloned().collect();
+        // The next coordinator may have missed what replaced a retry, and still hold its twin.
+        let retries = self.replaced_retries.0.iter().take(Context::RETRIES);
+        let retries = retries.map(|&(_, put)| Attempt { put, retry: true });
         let context = Context {
             clock: DotMap::from_clock(self.siblings.clock().clone()),
-            seen: self.siblings.values().map(|sibling| sibling.attempt).collect(),
+            seen: self.siblings.values().map(|sibling| sibling.attempt).chain(retries).collect(),
         };
         Found { values, context: context.encode(key), digest }
     }

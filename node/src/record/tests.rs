@@ -66,6 +66,15 @@ fn a_repeated_put_takes_effect_once_even_after_a_delete() {
 }
 
 #[test]
+fn a_coordinator_that_missed_what_replaced_a_retry_drops_its_first_attempt() {
+    let none = Record::default();
+    let first = put(&none, "v", 1);
+    let cut_off = apply(&none, A, &first);
+    let replaced = overwritten(apply(&none, B, &Put { retry: true, ..first }), 1);
+    assert_eq!(values(&apply(&cut_off, A, &put(&replaced, "last", 2))), [b"last"]);
+}
+
+#[test]
 fn the_first_attempt_of_a_retried_put_stays_replaced_long_after() {
     let none = Record::default();
     let first = put(&none, "v", 1);
