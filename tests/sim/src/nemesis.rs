@@ -173,6 +173,9 @@ impl Nemesis {
         let others: Vec<Host> = self.nodes.iter().copied().filter(|&other| other != node).collect();
         let has_a_table = others.iter().any(|&other| world.view(other).is_some());
         let is_safe = has_a_table && world.is_expendable(node, &others);
+        // A moved folder rightly waits for a member, so one must stay that is a member on disk too.
+        let can_move =
+            others.iter().any(|&other| world.view(other).is_some() && world.has_joined(other));
         tracing::info!(is_safe, "nemesis");
         match fault {
             Fault::Damage => {
@@ -187,7 +190,7 @@ impl Nemesis {
                 let is_only_empty_one = others.iter().all(|&other| world.has_joined(other));
                 world.set_seeds(node, if is_only_empty_one { &self.nodes } else { &others });
             }
-            Fault::Move if has_a_table && !self.told_to_leave.contains(&node) => {
+            Fault::Move if can_move && !self.told_to_leave.contains(&node) => {
                 let moved = world.add_copy(node);
                 world.set_seeds(moved, &others);
                 world.start(moved);
