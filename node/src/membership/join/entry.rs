@@ -6,7 +6,7 @@ use cesto_common::machine::Time;
 use cesto_common::members::{ClusterId, Health, Member, Members, Phase};
 use cesto_common::{CvRDT, limits};
 
-use super::{Arrival, Decision, Join, LISTEN, Past};
+use super::{Arrival, Decision, Join, LISTEN, MEET, Past};
 use crate::config::Exit;
 use crate::local::LocalState;
 
@@ -155,7 +155,10 @@ impl Join {
             namesake.address(),
             namesake.name
         ));
-        let since = *self.namesake_up_since.get_or_insert(up_at);
+        // A member that was silent meanwhile may have restarted, and then takes everyone to be up.
+        let unbroken = self.namesake_up.filter(|&(_, last)| up_at < last + MEET);
+        let since = unbroken.map_or(up_at, |(since, _)| since);
+        self.namesake_up = Some((since, up_at));
         if up_at >= since + CONVICTION {
             Succession::Stop(self.name_taken(namesake))
         } else {

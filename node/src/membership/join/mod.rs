@@ -84,8 +84,8 @@ pub struct Join {
     guides: BTreeSet<Link>,
     /// Where another node of this name may be running.
     namesake_address: Option<Address>,
-    /// When a member first said that such a node is up.
-    namesake_up_since: Option<Time>,
+    /// From when to when members have kept saying that such a node is up.
+    namesake_up: Option<(Time, Time)>,
     /// Whether a newcomer of this name has answered at the node's own address.
     own_address_answered: bool,
     /// Whether a knock in this node's name has come in.
@@ -123,7 +123,7 @@ impl Join {
             knock_at: now,
             guides,
             namesake_address,
-            namesake_up_since: None,
+            namesake_up: None,
             own_address_answered: false,
             own_knock_arrived: false,
             dialled_by: None,

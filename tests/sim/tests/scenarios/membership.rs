@@ -173,6 +173,21 @@ fn a_new_machine_keeps_a_name_although_its_seed_knew_too_little_of_the_dead_node
 }
 
 #[test]
+fn a_new_machine_is_not_refused_on_the_word_of_a_seed_that_has_just_restarted() {
+    let (mut world, nodes) = filled(3);
+    world.crash(nodes[2]);
+    let heir = world.add_node(&nodes[..1]);
+    world.config(heir).name = Some(world.name(nodes[2]));
+    world.start(heir);
+    world.run_for(secs(1) / 4);
+    world.crash(nodes[0]);
+    world.run_for(secs(20));
+    world.start(nodes[0]);
+    world.converge().unwrap();
+    assert_eq!(world.report(heir).unwrap().keys, KEYS as u64);
+}
+
+#[test]
 fn a_step_that_would_lose_data_is_refused_with_the_reason() {
     let (mut world, nodes) = filled(5);
     assert!(remove(&mut world, nodes[0], nodes[1]).unwrap_err().contains("is up"));
